@@ -1,0 +1,1 @@
+"""Railway logic as plain functions, one sub-package per problem."""

@@ -1,0 +1,150 @@
+"""What has gone wrong, what is known of the trains, and what the dispatcher has decided."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import AliasChoices, Field, model_validator
+
+from schemas.base import NOT_BOOLEAN, Fault, Id, Input, Minutes, refuse
+from schemas.clock import Clock
+from schemas.network import MAX_TRACKS, TrackNumber
+from schemas.timetable import MAX_STOPS, MAX_TRAINS
+
+DEFAULT_RECOVERY_SECONDS = 3600
+
+Visit = Annotated[int, Field(ge=1, description="Which visit, for a train that passes the station twice")]
+
+
+class Period(Input):
+    start: Clock = Field(validation_alias=AliasChoices("start", "tau1"))
+    """τ1, when the disruption begins."""
+    end: Clock = Field(validation_alias=AliasChoices("end", "tau2"))
+    """τ2, when it ends."""
+    recovery: Clock | None = Field(None, validation_alias=AliasChoices("recovery", "tau3"))
+    """τ3, from when trains run to plan. Default: an hour after `end`."""
+
+    @property
+    def recovered(self) -> Clock:
+        return Clock(self.end + DEFAULT_RECOVERY_SECONDS) if self.recovery is None else self.recovery
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        faults = []
+        if self.end <= self.start:
+            message = f"The end (τ2, {self.end}) must be after the start (τ1, {self.start})."
+            faults.append(Fault(("end",), "end_before_start", message))
+        elif self.recovered < self.end:
+            message = f"The recovery (τ3, {self.recovery}) must not be before the end (τ2, {self.end})."
+            faults.append(Fault(("recovery",), "recovery_before_end", message))
+        refuse(type(self).__name__, faults)
+        return self
+
+
+class Blockade(Period):
+    """Closed tracks of a section (`from` and `to`) or of a station (`station`)."""
+
+    from_: Id | None = Field(None, alias="from")
+    to: Id | None = None
+    station: Id | None = None
+    tracks: TrackNumber | None = None
+    """Closes tracks 1 to this number. Default: all."""
+    closed_tracks: list[TrackNumber] | None = Field(None, min_length=1, max_length=MAX_TRACKS)
+    """Closes the tracks with these numbers, in place of `tracks`."""
+
+    def closes(self, existing: int) -> frozenset[int]:
+        """The numbers of the closed tracks, at a place that has `existing` of them."""
+        return frozenset(self.closed_tracks or range(1, (self.tracks or existing) + 1))
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        faults = []
+        if self.station is None:
+            for field, name in (("from", self.from_), ("to", self.to)):
+                if name is None:
+                    message = "A blockade needs `from` and `to` for a section, or `station`."
+                    faults.append(Fault((field,), "missing", message))
+        elif self.from_ or self.to:
+            message = "A blockade closes a section (`from`, `to`) or a station, not both."
+            faults.append(Fault(("station",), "two_places", message))
+        if self.tracks and self.closed_tracks:
+            faults.append(
+                Fault(("closed_tracks",), "two_ways", "Give `tracks` or `closed_tracks`, not both.")
+            )
+        refuse("Blockade", faults)
+        return self
+
+
+class SpeedRestriction(Period):
+    """Every leg that enters the section during the period takes longer."""
+
+    from_: Id = Field(alias="from")
+    to: Id
+    extra_minutes: Minutes
+
+
+class Delay(Input):
+    """A train is, or will be, at least this late at a station."""
+
+    train: Id
+    station: Id
+    minutes: Minutes
+    event: Literal["arrival", "departure"] | None = None
+    """Default: both."""
+    visit: Visit = 1
+
+
+class Actual(Input):
+    """When a train really reached or left a station. A time from `now` on is a forecast."""
+
+    train: Id
+    station: Id
+    arrival: Clock | None = None
+    departure: Clock | None = None
+    visit: Visit = 1
+
+
+class OnTrack(Input):
+    """The track of the section that a train is in."""
+
+    train: Id
+    from_: Id = Field(alias="from")
+    to: Id
+    track: TrackNumber
+
+
+class Units(Input):
+    station: Id
+    count: Annotated[int, Field(ge=1, le=100), NOT_BOOLEAN] = 1
+    unit_type: Id | None = None
+
+
+class State(Input):
+    """Where the railway departs from its timetable. Whatever is not mentioned has run to plan."""
+
+    delays: list[Delay] = Field(default_factory=list, max_length=MAX_STOPS)
+    actuals: list[Actual] = Field(default_factory=list, max_length=MAX_STOPS)
+    tracks: list[OnTrack] = Field(default_factory=list, max_length=MAX_TRAINS)
+    cancelled: list[Id] = Field(default_factory=list, max_length=MAX_TRAINS)
+    """Trains that do not run at all."""
+    spare_units: list[Units] = Field(default_factory=list, max_length=1_000)
+    failed_units: list[Units] = Field(default_factory=list, max_length=1_000)
+    """Units that are at the station at `now` and cannot move again."""
+
+
+class Pin(Input):
+    """A dispatcher's decision, which no plan may overrule."""
+
+    train: Id
+    action: Literal["run", "cancel", "wait"]
+    """`run`: all the way. `cancel`: every leg not yet begun. `wait`: no departure before `until`."""
+    station: Id | None = None
+    """Where to wait. Default: at the train's next departure."""
+    until: Clock | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.action == "wait") != (self.until is not None):
+            refuse(
+                "Pin",
+                [Fault(("until",), "wait_until", "`until` goes with the action `wait`, and only with it.")],
+            )
+        return self

@@ -1,0 +1,198 @@
+"""An incident as a control centre posts it."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
+
+from schemas.base import (
+    MAX_FAULTS,
+    NOT_BOOLEAN,
+    Fault,
+    Id,
+    Input,
+    Location,
+    Minutes,
+    Weight,
+    did_you_mean,
+    refuse,
+)
+from schemas.clock import Clock, service_day
+from schemas.disruption import Actual, Blockade, Delay, OnTrack, Pin, SpeedRestriction, State
+from schemas.network import Section
+from schemas.plan import TrainPlan
+from schemas.timetable import MAX_TRAINS, Railway, Train, start_of
+
+MAX_TIME_LIMIT_SECONDS = 3600
+
+ModelName = Literal["compact", "orig", "tif"]
+MODEL_NAMES: tuple[ModelName, ...] = get_args(ModelName)
+
+
+class Rules(Input):
+    """Operating rules and costs. Times are minutes, and may have fractions."""
+
+    max_delay: Minutes = 5
+    cancel_weight: Weight = 50
+    """Cost per planned running minute of a cancelled leg."""
+    delay_weight: Weight = 1
+    """Cost per minute of delay, for every arrival and every departure."""
+    headway_same: Minutes = 2
+    headway_opposite: Minutes = 0
+    headway_station: Minutes = 2
+    turn_direct: Minutes = 5
+    turn_yard: Minutes = 10
+    relax: bool = True
+    """Where the rules allow no plan, loosen the soft ones and say so."""
+    swap_weight: Weight = 0
+    """Cost of each train that sets off with another unit than its block plans."""
+    balance_weight: Weight = 0
+    """Cost per train by which cancellations across a blockade differ between the two directions."""
+    change_weight: Weight = 1
+    """With a plan in force: cost per minute later than it, and per running minute cancelled or restored."""
+    time_step: Literal[5, 10, 15, 20, 30, 60] | None = None
+    """Seconds. Default: 60, or 30 or 15 where the timetable and the rules need exactly that."""
+
+
+class Solve(Input):
+    time_limit: Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT_SECONDS), NOT_BOOLEAN] = 60
+    """Seconds of wall clock, model building included."""
+    models: list[ModelName] = Field(default_factory=lambda: list(MODEL_NAMES), min_length=1, max_length=10)
+    scope: Literal["grow", "full"] = "grow"
+    alternatives: Annotated[int, Field(ge=0, le=4), NOT_BOOLEAN] = 0
+    """How many other plans to look for, from fewest cancellations to least delay."""
+
+
+class Request(Railway):
+    blockades: list[Blockade] = Field(default_factory=list, max_length=50)
+    speed_restrictions: list[SpeedRestriction] = Field(default_factory=list, max_length=50)
+    now: Clock | None = None
+    """Everything before this has happened. Default: when the first disruption starts."""
+    recovery: Clock | None = None
+    """τ3 of an incident made of delays alone. Default: two hours after `now` or the last report."""
+    state: State = Field(default_factory=State)
+    pins: list[Pin] = Field(default_factory=list, max_length=1_000)
+    in_force: list[TrainPlan] | None = Field(None, max_length=MAX_TRAINS)
+    """The `trains` of the plan in force. Its past stands, and changing the rest costs `change_weight`."""
+    rules: Rules = Field(default_factory=Rules)
+    solve: Solve = Field(default_factory=Solve)
+
+    @cached_property
+    def train_by_id(self) -> dict[str, Train]:
+        return {train.id: train for train in self.timetable.trains}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(data, dict):
+            return handler(data)
+        with service_day(start_of(data.get("timetable"))):
+            request = handler(data)
+        faults: list[Fault] = []
+        request._check_disruptions(faults)
+        request._check_state(faults)
+        request._check_pins(faults)
+        request._check_plan_in_force(faults)
+        refuse("Request", faults)
+        return request
+
+    def _section(
+        self, item: Blockade | SpeedRestriction | OnTrack, where: Location, faults: list[Fault]
+    ) -> Section | None:
+        item.from_ = self.network.find_station(item.from_ or "", (*where, "from"), faults)
+        item.to = self.network.find_station(item.to or "", (*where, "to"), faults)
+        return self.network.find_section(item.from_, item.to, (*where, "to"), faults)
+
+    def _train(self, name: str, where: Location, faults: list[Fault]) -> Train | None:
+        train = self.train_by_id.get(name)
+        if train is None and len(faults) < MAX_FAULTS:
+            hint = did_you_mean(name, self.train_by_id)
+            faults.append(Fault(where, "unknown_train", f"Unknown train {name!r}.{hint}"))
+        return train
+
+    def _check_call(self, item: Delay | Actual | Pin, where: Location, faults: list[Fault]) -> None:
+        train = self._train(item.train, (*where, "train"), faults)
+        if item.station is None:
+            return
+        item.station = self.network.find_station(item.station, (*where, "station"), faults)
+        if train is None or item.station not in self.network.station_by_id:
+            return
+        visit = 1 if isinstance(item, Pin) else item.visit
+        stops = train.stops[:-1] if isinstance(item, Pin) else train.stops
+        if sum(stop.station == item.station for stop in stops) < visit:
+            verb = "leave" if isinstance(item, Pin) else "pass"
+            times = f" {visit} times" if visit > 1 else ""
+            message = f"Train {train.id!r} does not {verb} {item.station!r}{times}."
+            faults.append(Fault((*where, "station"), "not_on_route", message))
+
+    def _check_disruptions(self, faults: list[Fault]) -> None:
+        for index, blockade in enumerate(self.blockades):
+            where = ("blockades", index)
+            if blockade.station is None:
+                section = self._section(blockade, where, faults)
+                existing = section.tracks if section else None
+            else:
+                blockade.station = self.network.find_station(blockade.station, (*where, "station"), faults)
+                station = self.network.station_by_id.get(blockade.station)
+                existing = station.tracks if station else None
+            if existing and (highest := max(blockade.closes(existing))) > existing:
+                field = "closed_tracks" if blockade.closed_tracks else "tracks"
+                message = f"More tracks are closed than exist: up to number {highest}, of {existing}."
+                faults.append(Fault((*where, field), "too_many_tracks", message))
+        for index, restriction in enumerate(self.speed_restrictions):
+            self._section(restriction, ("speed_restrictions", index), faults)
+
+    def _check_state(self, faults: list[Fault]) -> None:
+        state = self.state
+        for index, delay in enumerate(state.delays):
+            self._check_call(delay, ("state", "delays", index), faults)
+        for index, actual in enumerate(state.actuals):
+            self._check_call(actual, ("state", "actuals", index), faults)
+        for index, name in enumerate(state.cancelled):
+            self._train(name, ("state", "cancelled", index), faults)
+        for index, report in enumerate(state.tracks):
+            where = ("state", "tracks", index)
+            train = self._train(report.train, (*where, "train"), faults)
+            section = self._section(report, where, faults)
+            if section and report.track > section.tracks:
+                message = f"The section has no track {report.track}."
+                faults.append(Fault((*where, "track"), "too_many_tracks", message))
+            if (
+                section
+                and train
+                and (report.from_, report.to) not in pairwise(s.station for s in train.stops)
+            ):
+                message = f"Train {train.id!r} does not run from {report.from_!r} to {report.to!r}."
+                faults.append(Fault(where, "not_on_route", message))
+        for field, entries in (("spare_units", state.spare_units), ("failed_units", state.failed_units)):
+            for index, units in enumerate(entries):
+                units.station = self.network.find_station(
+                    units.station, ("state", field, index, "station"), faults
+                )
+
+    def _check_pins(self, faults: list[Fault]) -> None:
+        cancelled = set(self.state.cancelled) | {pin.train for pin in self.pins if pin.action == "cancel"}
+        for index, pin in enumerate(self.pins):
+            self._check_call(pin, ("pins", index), faults)
+            if pin.action == "run" and pin.train in cancelled:
+                message = f"Train {pin.train!r} cannot both run and be cancelled."
+                faults.append(Fault(("pins", index, "action"), "contradiction", message))
+
+    def _check_plan_in_force(self, faults: list[Fault]) -> None:
+        for index, plan in enumerate(self.in_force or ()):
+            train = self._train(plan.id, ("in_force", index, "id"), faults)
+            route = [(leg.from_, leg.to) for leg in plan.legs if not leg.diverted]
+            if train and route != list(pairwise(stop.station for stop in train.stops)):
+                message = f"These are not the legs of train {plan.id!r}."
+                faults.append(Fault(("in_force", index, "legs"), "not_on_route", message))
+            for position, leg in enumerate(plan.legs):
+                where = ("in_force", index, "legs", position)
+                section = self.network.section_between.get((leg.from_, leg.to))
+                if section is None:
+                    faults.append(Fault(where, "no_such_section", "The network has no such section."))
+                elif not leg.cancelled and (
+                    leg.departure is None or leg.arrival is None or not 0 < (leg.track or 0) <= section.tracks
+                ):
+                    message = "A running leg needs its times and one of the section's tracks."
+                    faults.append(Fault(where, "incomplete_leg", message))

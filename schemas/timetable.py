@@ -1,0 +1,166 @@
+"""The planned timetable of one service day."""
+
+import datetime as dt
+from typing import Annotated, Any, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, model_validator
+from pydantic_core import PydanticCustomError
+
+from schemas.base import Fault, Id, Input, Location, Minutes, Text, Weight, refuse
+from schemas.clock import Clock, day_start, service_day
+from schemas.network import Network
+
+MAX_TRAINS = 30_000
+MAX_STOPS_PER_TRAIN = 1_000
+MAX_STOPS = 500_000
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise PydanticCustomError("unknown_timezone", "Expected a time zone such as Europe/Madrid") from None
+    return name
+
+
+TimeZone = Annotated[Id, AfterValidator(_known_zone)]
+
+
+class Stop(Input):
+    """A station on a train's route, whether or not the train calls there."""
+
+    station: Id
+    arrival: Clock | None = None
+    departure: Clock | None = None
+    passing: bool = False
+    """The train does not call here for passengers."""
+    min_run: Minutes | None = None
+    """The shortest run from the stop before, where that is less than planned."""
+    min_dwell: Minutes | None = None
+    """The shortest stay here, where that is less than planned."""
+    delay_weight: Weight | None = None
+    max_delay: Minutes | None = None
+    stop_id: Id | None = None
+    """The GTFS stop that this call was imported from."""
+    stop_sequence: int | None = Field(None, ge=0, lt=2**32)
+
+
+class Trip(Input):
+    """The GTFS trip that a train was imported from."""
+
+    trip_id: Id
+    route_id: Id | None = None
+    start_date: dt.date | None = None
+    """The trip's own service day, where that is not the timetable's."""
+    start_time: Clock | None = None
+    """Set for a trip of `frequencies.txt`."""
+
+
+class Train(Input):
+    id: Id
+    name: Text | None = None
+    stops: list[Stop] = Field(min_length=2, max_length=MAX_STOPS_PER_TRAIN)
+    unit_type: Id | None = None
+    """The type of unit that must work the train."""
+    block: Id | None = None
+    """Trains of one block are planned to be worked in turn by one unit."""
+    cancel_weight: Weight | None = None
+    delay_weight: Weight | None = None
+    max_delay: Minutes | None = None
+    trip: Trip | None = None
+
+
+class Timetable(Input):
+    date: dt.date | None = None
+    timezone: TimeZone | None = None
+    trains: list[Train] = Field(max_length=MAX_TRAINS)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        if isinstance(data, cls):
+            return data
+        with service_day(start_of(data)):
+            timetable = handler(data)
+        faults: list[Fault] = []
+        if sum(len(train.stops) for train in timetable.trains) > MAX_STOPS:
+            faults.append(Fault(("trains",), "too_large", f"A timetable holds at most {MAX_STOPS:,} stops."))
+        seen: set[str] = set()
+        for index, train in enumerate(timetable.trains):
+            if train.id in seen:
+                faults.append(
+                    Fault(("trains", index, "id"), "duplicate_id", f"Duplicate train id {train.id!r}.")
+                )
+            seen.add(train.id)
+            _check_times(train, ("trains", index, "stops"), faults)
+        refuse("Timetable", faults)
+        return timetable
+
+    def fit(self, network: Network, faults: list[Fault]) -> None:
+        """Replace station names by ids, and add a fault for each leg that the network cannot carry."""
+        sections = network.section_between
+        for index, train in enumerate(self.trains):
+            before: str | None = None
+            for position, stop in enumerate(train.stops):
+                section = sections.get((before or "", stop.station))
+                if section is None or section.directions:
+                    where = ("timetable", "trains", index, "stops", position, "station")
+                    stop.station = network.find_station(stop.station, where, faults)
+                    if before is not None:
+                        _check_leg(network, before, stop.station, where, faults)
+                before = stop.station
+
+
+class Railway(Input):
+    """A network with one day's timetable: the first two fields of a request."""
+
+    network: Network
+    timetable: Timetable
+
+    @model_validator(mode="after")
+    def _fit(self) -> Self:
+        faults: list[Fault] = []
+        self.timetable.fit(self.network, faults)
+        refuse(type(self).__name__, faults)
+        return self
+
+
+def start_of(timetable: Any) -> dt.datetime | None:
+    """When the service day of a timetable begins, if it says; it need not be validated yet."""
+    fields = vars(timetable) if isinstance(timetable, Timetable) else timetable
+    try:
+        return day_start(dt.date.fromisoformat(str(fields["date"])), fields["timezone"])
+    except (KeyError, TypeError, ValueError, OSError, OverflowError):
+        return None
+
+
+def _check_leg(network: Network, start: str, end: str, where: Location, faults: list[Fault]) -> None:
+    section = network.find_section(start, end, where, faults)
+    if section is not None and section.directions:
+        against = "backward" if section.from_ == start else "forward"
+        if set(section.directions) == {against}:
+            faults.append(Fault(where, "wrong_way", f"No track may be used from {start!r} to {end!r}."))
+
+
+def _check_times(train: Train, where: Location, faults: list[Fault]) -> None:
+    last = len(train.stops) - 1
+    latest = Clock(0)
+    for position, stop in enumerate(train.stops):
+        for field, time, needed in (
+            ("arrival", stop.arrival, position > 0),
+            ("departure", stop.departure, position < last),
+        ):
+            if time is None:
+                if needed:
+                    message = f"Train {train.id!r} has no {field} time at {stop.station!r}."
+                    faults.append(Fault((*where, position, field), "missing_time", message))
+            elif time < latest:
+                message = (
+                    f"Times of train {train.id!r} run backwards: its {field} at {stop.station!r} is {time}, "
+                    f"before {latest}. Write times after midnight as 24:10."
+                )
+                faults.append(Fault((*where, position, field), "times_run_backwards", message))
+                return
+            else:
+                latest = time

@@ -1,0 +1,1 @@
+"""The Redis store, the queued jobs, and the race with its processes."""
