@@ -1,0 +1,1 @@
+"""The main job: from a blockade to a verified disposition timetable."""

@@ -1,0 +1,1 @@
+"""Tracks, platforms and units for a schedule whose times are decided. No solver is needed."""

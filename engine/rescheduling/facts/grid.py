@@ -1,0 +1,54 @@
+"""The time grid. Inside the engine every time and duration is a whole number of steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil, floor, gcd
+
+from schemas.clock import Clock
+from schemas.request import Request
+
+NEVER = 10**7
+"""A time after every service day; its negative is one before."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    step: int
+    """Seconds."""
+
+    def at(self, seconds: int) -> int:
+        """The first step at or after a time, so that rounding never makes an event early."""
+        return -(-seconds // self.step)
+
+    def at_least(self, minutes: float) -> int:
+        return ceil(round(minutes * 60 / self.step, 6))
+
+    def at_most(self, minutes: float) -> int:
+        return floor(round(minutes * 60 / self.step, 6))
+
+    def minutes(self, steps: float) -> float:
+        return steps * self.step / 60
+
+    def clock(self, steps: int) -> Clock:
+        return Clock(steps * self.step)
+
+
+def grid_of(request: Request) -> Grid:
+    """The step asked for, or else the coarsest of 60, 30 and 15 seconds that loses nothing, or else 60."""
+    if request.rules.time_step:
+        return Grid(request.rules.time_step)
+    times = {
+        time or 0
+        for train in request.timetable.trains
+        for s in train.stops
+        for time in (s.arrival, s.departure)
+    }
+    common = gcd(60, *times, *(round(minutes * 60) for minutes in _safety_times(request) if minutes))
+    return Grid(common if common in (30, 15) else 60)
+
+
+def _safety_times(request: Request) -> Iterator[float | None]:
+    for source in (request.rules, *request.network.stations):
+        yield from (source.headway_station, source.turn_direct, source.turn_yard)  # type: ignore[attr-defined]
+    for source in (request.rules, *request.network.sections):
+        yield from (source.headway_same, source.headway_opposite)  # type: ignore[attr-defined]

@@ -1,0 +1,190 @@
+"""What has happened by `now`, and what can no longer be helped, from the state, pins and plan in force."""
+
+from dataclasses import dataclass, field
+from itertools import groupby
+
+from engine.rescheduling.facts.day import Day, TrainFacts, events_of
+from schemas.plan import TrainPlan
+
+
+@dataclass
+class _Reports:
+    """Everything said about one train."""
+
+    not_before: dict[int, int] = field(default_factory=dict)
+    actual: dict[int, int] = field(default_factory=dict)
+    plan: TrainPlan | None = None
+    never_ran: bool = False
+    called_off: bool = False
+    waits: list[tuple[str | None, int]] = field(default_factory=list)
+
+    def hold(self, event: int, time: int) -> None:
+        self.not_before[event] = max(time, self.not_before.get(event, time))
+
+
+def apply_state(day: Day) -> None:
+    reports = _gather(day)
+    overdue = {
+        day.train_of[leg]
+        for section in day.sections
+        for period in (*section.closures, *section.slowdowns)
+        if period.start < day.now  # type: ignore[attr-defined]
+        for leg in section.legs
+    }
+    overdue |= {day.train_of[e // 2] for station in day.stations if station.shutdowns for e in station.events}
+    for train in day.trains:
+        if train in reports or train in overdue or train.detours:
+            _follow(day, train, reports.get(train, _Reports()))
+    for report in day.request.state.tracks:
+        route = (day.station_named[report.from_], day.station_named[report.to])
+        departed = [
+            leg
+            for leg in day.train_named[report.train].all_legs
+            if day.happened[2 * leg] and tuple(day.station_of[2 * leg : 2 * leg + 2]) == route
+        ]
+        if departed:
+            day.known_track[departed[-1]] = report.track
+
+
+def _gather(day: Day) -> dict[TrainFacts, _Reports]:
+    request, grid = day.request, day.grid
+    reports: dict[TrainFacts, _Reports] = {}
+
+    def about(name: str) -> _Reports:
+        return reports.setdefault(day.train_named[name], _Reports())
+
+    for delay in request.state.delays:
+        events = _events_at(day, delay.train, delay.station, delay.visit)
+        named = [event for event in events if delay.event == ("arrival" if event % 2 else "departure")]
+        for event in named or events:
+            about(delay.train).hold(event, day.planned[event] + grid.at_least(delay.minutes))
+    for actual in request.state.actuals:
+        for event in _events_at(day, actual.train, actual.station, actual.visit):
+            time = actual.arrival if event % 2 else actual.departure
+            if time is not None and time < (request.now if request.now is not None else grid.clock(day.now)):
+                about(actual.train).actual[event] = min(grid.at(time), day.now - 1)
+            elif time is not None:
+                about(actual.train).hold(event, grid.at(time))
+    for name in request.state.cancelled:
+        about(name).never_ran = True
+    for pin in request.pins:
+        day.train_named[pin.train].must_run |= pin.action == "run"
+        about(pin.train).called_off |= pin.action == "cancel"
+        if pin.until is not None:
+            about(pin.train).waits.append((pin.station, grid.at(pin.until)))
+    for plan in request.in_force or ():
+        about(plan.id).plan = plan
+    return reports
+
+
+def _events_at(day: Day, name: str, station: str, visit: int) -> list[int]:
+    train = day.train_named[name]
+    stops = day.request.timetable.trains[train.index].stops
+    position = [index for index, stop in enumerate(stops) if stop.station == station][visit - 1]
+    departure = 2 * (train.legs.start + position)
+    return [event for event in (departure - 1, departure) if event in train.events]
+
+
+def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
+    legs = train.all_legs
+    for leg in legs:
+        day.happened[2 * leg] = day.happened[2 * leg + 1] = False
+    if reports.plan is not None:
+        _match_plan(day, train, reports)
+    running = {leg for leg in legs if day.promised(2 * leg) is not None and not reports.never_ran}
+    bypassed = {leg for d in train.detours if d.legs[0] in running for leg in d.bypassed}
+    route = [leg for leg in legs if leg in running or (leg in train.legs and leg not in bypassed)]
+    for runs, stretch in groupby(route, key=running.__contains__):
+        if runs:
+            _replay_past(day, [event for leg in stretch for event in (2 * leg, 2 * leg + 1)], reports)
+
+    ahead = [leg for leg in legs if not day.happened[2 * leg]]
+    if reports.never_ran or reports.called_off:
+        day.dropped.update(ahead)
+    day.dropped.update(leg for leg in train.legs if leg not in running and day.planned[2 * leg] < day.now)
+    for leg in set(legs).difference(ahead):
+        if leg in day.in_force and (track := day.in_force[leg].track):
+            day.known_track[leg] = track
+    for station, until in reports.waits:
+        places = [day.station_of[2 * leg].id for leg in ahead if leg not in day.dropped]
+        for leg in ahead:
+            if places and day.station_of[2 * leg].id == (station or places[0]):
+                reports.hold(2 * leg, until)
+    _carry_forward(day, train, reports)
+    train.off_plan = any(
+        leg in day.dropped
+        or leg not in running
+        or day.promised(event) != day.planned[event]
+        or day.soonest[event] != day.planned[event]
+        for leg in train.legs
+        for event in (2 * leg, 2 * leg + 1)
+    )
+
+
+def _match_plan(day: Day, train: TrainFacts, reports: _Reports) -> None:
+    assert reports.plan is not None
+    stated = dict(zip(train.legs, (leg for leg in reports.plan.legs if not leg.diverted), strict=True))
+    if any(stated[event // 2].cancelled for event in reports.actual):
+        return  # The train was seen where the plan had cancelled it, so the plan was not followed.
+    diverted = [leg for leg in reports.plan.legs if leg.diverted]
+    for detour in sorted(train.detours, key=lambda detour: detour.bypassed.start):
+        names = [day.station_of[event].id for event in events_of(detour.legs)]
+        if names == [name for leg in diverted[: len(detour.legs)] for name in (leg.from_, leg.to)]:
+            stated.update(zip(detour.legs, diverted, strict=False))
+            diverted = diverted[len(detour.legs) :]
+    day.in_force.update(stated)
+
+
+def _replay_past(day: Day, events: list[int], reports: _Reports) -> None:
+    """Take a stretch of the train to have run as promised, or as soon after as the reports allow."""
+    last_seen = max((index for index, event in enumerate(events) if event in reports.actual), default=-1)
+    times: list[int] = []
+    for index, event in enumerate(events):
+        time = reports.actual.get(event)
+        if time is None:
+            time = max(day.promised(event) or 0, reports.not_before.get(event, 0))
+            if times:
+                time = max(time, times[-1] + _gap(day, event, times[-1]))
+            if index > last_seen and (time >= day.now or _barred(day, event, time, index)):
+                break
+        times.append(time)
+    latest = day.now - 1
+    for event, time in reversed(list(zip(events, times, strict=False))):
+        latest = min(latest, time)
+        day.happened[event], day.floor[event] = True, latest
+
+
+def _gap(day: Day, event: int, previous: int) -> int:
+    extra = day.section_of[event // 2].extra_time(previous) if event % 2 else 0
+    return day.run_time[event // 2] + extra if extra else day.shortest[event]
+
+
+def _barred(day: Day, event: int, time: int, index: int) -> bool:
+    """Unless it was seen to, no train is taken to have set off into a closed section or station."""
+    leg = event // 2
+    if event % 2:
+        return False
+    section = day.section_of[leg]
+    return (
+        section.closed_at(time).issuperset(section.usable[day.forward[leg]])
+        or day.station_of[event + 1].shut_at(time)
+        or (index == 0 and day.station_of[event].shut_at(time))
+    )
+
+
+def _carry_forward(day: Day, train: TrainFacts, reports: _Reports) -> None:
+    before: dict[int, int] = {}
+    for earlier, later in day.joints(train):
+        if earlier not in day.dropped and (later not in before or day.happened[2 * earlier]):
+            before[later] = earlier
+    for leg in train.all_legs:
+        for event in (2 * leg, 2 * leg + 1):
+            if not day.happened[event]:
+                day.floor[event] = max(day.planned[event], reports.not_before.get(event, 0), day.now)
+            if event % 2 and day.happened[event - 1] and not day.happened[event]:
+                entered = day.floor[event - 1]
+                day.floor[event] = max(day.floor[event], entered + _gap(day, event, entered))
+            day.soonest[event] = day.floor[event]
+            previous = event - 1 if event % 2 else 2 * before.get(leg, -1) + 1
+            if previous >= 0 and not day.happened[event]:
+                day.soonest[event] = max(day.floor[event], day.soonest[previous] + day.shortest[event])

@@ -1,0 +1,145 @@
+"""Stations and sections, with the rules and closures that apply to each."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from engine.rescheduling.facts.grid import Grid
+from schemas.disruption import Blockade
+from schemas.request import Request
+
+
+@dataclass(frozen=True)
+class Closure:
+    tracks: frozenset[int]
+    start: int
+    end: int
+    clear_by: int
+    """`start` rounded down: when a train that could still be stopped must be off the tracks."""
+
+
+@dataclass(frozen=True)
+class Slowdown:
+    start: int
+    end: int
+    extra: int
+
+
+@dataclass(eq=False)
+class SectionFacts:
+    index: int
+    name: str
+    ends: tuple[int, int]
+    tracks: int
+    directions: list[str]
+    headway_same: int
+    headway_opposite: int
+    closures: list[Closure] = field(default_factory=list)
+    slowdowns: list[Slowdown] = field(default_factory=list)
+    legs: list[int] = field(default_factory=list)
+
+    @cached_property
+    def usable(self) -> dict[bool, tuple[int, ...]]:
+        """The tracks open to each direction (True is forward), its own side first."""
+        numbered = list(enumerate(self.directions, start=1))
+        return {
+            True: tuple(track for track, way in numbered if way != "backward"),
+            False: tuple(track for track, way in reversed(numbered) if way != "forward"),
+        }
+
+    @cached_property
+    def normal(self) -> dict[bool, frozenset[int]]:
+        """Each direction's normal tracks: low numbers forward, high ones backward, a middle one both."""
+        normal = {}
+        for forward, usable in self.usable.items():
+            own = frozenset(
+                track
+                for track in usable
+                if self.directions[track - 1] != "both"
+                or (2 * track <= self.tracks + 1 if forward else 2 * track > self.tracks)
+            )
+            normal[forward] = own or frozenset(usable)
+        return normal
+
+    def closed_at(self, time: int) -> frozenset[int]:
+        return frozenset(t for c in self.closures if c.start <= time < c.end for t in c.tracks)
+
+    def extra_time(self, departure: int) -> int:
+        """What speed restrictions add to a run that begins at this time."""
+        return max((slow.extra for slow in self.slowdowns if slow.start <= departure < slow.end), default=0)
+
+
+@dataclass(eq=False)
+class StationFacts:
+    index: int
+    id: str
+    name: str
+    tracks: int
+    yard: bool
+    can_turn: bool | None
+    headway: int
+    turn_direct: int
+    turn_yard: int
+    closures: list[Closure] = field(default_factory=list)
+    """Closures of some of its tracks."""
+    shutdowns: list[Closure] = field(default_factory=list)
+    """Closures of the whole station."""
+    events: list[int] = field(default_factory=list)
+
+    @property
+    def quickest_turn(self) -> int:
+        return min(self.turn_direct, self.turn_yard) if self.yard else self.turn_direct
+
+    def shut_at(self, time: int) -> bool:
+        return any(closure.start <= time < closure.end for closure in self.shutdowns)
+
+
+def closure_of(blockade: Blockade, tracks: int, grid: Grid) -> Closure:
+    return Closure(
+        blockade.closes(tracks), grid.at(blockade.start), grid.at(blockade.end), blockade.start // grid.step
+    )
+
+
+def read_places(request: Request, grid: Grid) -> tuple[list[StationFacts], list[SectionFacts]]:
+    rules = request.rules
+
+    def steps(local: float | None, general: float) -> int:
+        return grid.at_least(general if local is None else local)
+
+    stations = {
+        s.id: StationFacts(
+            index,
+            s.id,
+            s.label,
+            s.tracks,
+            s.yard,
+            s.can_turn,
+            steps(s.headway_station, rules.headway_station),
+            steps(s.turn_direct, rules.turn_direct),
+            steps(s.turn_yard, rules.turn_yard),
+        )
+        for index, s in enumerate(request.network.stations)
+    }
+    sections = {
+        frozenset((s.from_, s.to)): SectionFacts(
+            index,
+            f"{stations[s.from_].name}–{stations[s.to].name}",
+            (stations[s.from_].index, stations[s.to].index),
+            s.tracks,
+            list(s.directions or ["both"] * s.tracks),
+            steps(s.headway_same, rules.headway_same),
+            steps(s.headway_opposite, rules.headway_opposite),
+        )
+        for index, s in enumerate(request.network.sections)
+    }
+    for blockade in request.blockades:
+        if blockade.station is None:
+            section = sections[frozenset((blockade.from_ or "", blockade.to or ""))]
+            section.closures.append(closure_of(blockade, section.tracks, grid))
+        else:
+            station = stations[blockade.station]
+            closure = closure_of(blockade, station.tracks, grid)
+            (station.shutdowns if len(closure.tracks) == station.tracks else station.closures).append(closure)
+    for slow in request.speed_restrictions:
+        slowdown = Slowdown(grid.at(slow.start), grid.at(slow.end), grid.at_least(slow.extra_minutes))
+        sections[frozenset((slow.from_, slow.to))].slowdowns.append(slowdown)
+    return list(stations.values()), list(sections.values())

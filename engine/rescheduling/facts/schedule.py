@@ -1,0 +1,64 @@
+"""The decisions that make a plan: which legs run and when."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from engine.rescheduling.facts.day import Day, Turn
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Stated as differences from the timetable, so that it is small however large the day is."""
+
+    day: Day
+    moved: dict[int, int]
+    """The time of each running event that is not at its planned one."""
+    flipped: frozenset[int]
+    """Planned legs that are cancelled, and legs of detours that run."""
+    turns: tuple[Turn, ...] = ()
+    """Turns that are decided too. The others are left to the assignment."""
+
+    @cached_property
+    def times(self) -> list[int]:
+        times = self.day.planned.copy()
+        for event, time in self.moved.items():
+            times[event] = time
+        return times
+
+    @cached_property
+    def runs(self) -> list[bool]:
+        planned = self.day.planned_legs
+        runs = [True] * planned + [False] * (len(self.day.train_of) - planned)
+        for leg in self.flipped:
+            runs[leg] = leg >= planned
+        return runs
+
+    @cached_property
+    def partner(self) -> list[int]:
+        """For an event in the middle of a run, the other event of that call; -1 where a run starts or ends."""
+        day, runs = self.day, self.runs
+        partner = day.planned_partner.copy()
+        for train in {day.train_of[leg] for leg in self.flipped}:
+            partner[train.events.start : train.events.stop] = [-1] * len(train.events)
+            for earlier, later in day.joints(train):
+                if runs[earlier] and runs[later]:
+                    partner[2 * earlier + 1], partner[2 * later] = 2 * later, 2 * earlier + 1
+        return partner
+
+
+def as_planned(day: Day) -> Schedule:
+    return Schedule(day, {}, frozenset())
+
+
+def as_expected(day: Day) -> Schedule:
+    """Every leg that still can runs, as soon as it can."""
+    flipped = {leg for leg in day.dropped if leg < day.planned_legs}
+    off_plan = [train for train in day.trains if train.off_plan]
+    for detour in (detour for train in off_plan for detour in train.detours):
+        if day.happened[2 * detour.legs[0]]:
+            flipped.update(detour.bypassed, set(detour.legs) - day.dropped)
+    running = (leg for train in off_plan for leg in train.all_legs if (leg in flipped) != (leg in train.legs))
+    events = (event for leg in running for event in (2 * leg, 2 * leg + 1))
+    return Schedule(
+        day, {e: day.soonest[e] for e in events if day.soonest[e] != day.planned[e]}, frozenset(flipped)
+    )

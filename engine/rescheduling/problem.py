@@ -1,0 +1,200 @@
+"""What the models decide: parts that run or not, events with time windows, and what each choice costs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from engine.rescheduling.assignment.replay import Replay
+from engine.rescheduling.facts.day import Day, TrainFacts, Turn, events_of
+from engine.rescheduling.facts.schedule import Schedule
+
+Hinge = tuple[int, float]
+"""A time, and the cost of each step after it."""
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How far the soft rules may be loosened. The default loosens nothing."""
+
+    cut_reach: int = 0
+    """Trains that are hit may be cut this many stops from the blockade, and at any yard."""
+    hold: int = 0
+    """Steps past `max_delay`."""
+    later: int = 0
+    """Steps past τ3."""
+    misplace_units: bool = False
+
+
+@dataclass(frozen=True)
+class Part:
+    """Legs of one train that run together or not at all."""
+
+    train: TrainFacts
+    legs: range
+    runs: bool | None
+    """None while it is open."""
+    cancel_cost: float
+    run_cost: float
+    start_cost: float | None
+    """The cost of a run starting with this part; None if it can only carry on from another."""
+    end_cost: float | None
+    needed: bool
+    """It must run, unless a detour takes the train round it."""
+
+    @property
+    def events(self) -> range:
+        return events_of(self.legs)
+
+
+@dataclass(frozen=True)
+class Link:
+    """A unit may pass from the end of one part to the start of another."""
+
+    arrival: int
+    departure: int
+    lag: int
+    stays: bool
+    """It keeps its station track in between."""
+    through: bool = False
+    """It is one train carrying on, as it must if both parts run."""
+    reward: float = 0
+
+    @property
+    def turn(self) -> Turn:
+        return Turn(self.arrival, self.departure, self.stays)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Trains that have no part here run as planned."""
+
+    replay: Replay
+    leeway: Leeway
+    parts: list[Part]
+    links: list[Link]
+    earliest: list[int]
+    latest: list[int]
+    hinges: Mapping[int, tuple[Hinge, ...]]
+    span: tuple[int, int]
+    """The period in which things may change."""
+    misplace_cost: float
+    """Of each unit that ends the day in the wrong place, where the leeway allows it."""
+    whole_costs: bool
+    """Every plan costs a whole number, so a bound may be rounded up."""
+
+    @property
+    def day(self) -> Day:
+        return self.replay.day
+
+    @cached_property
+    def part_of(self) -> dict[int, int]:
+        """The index of each leg's part."""
+        return {leg: index for index, part in enumerate(self.parts) for leg in part.legs}
+
+    def may_run(self, leg: int) -> bool:
+        index = self.part_of.get(leg)
+        return leg < self.day.planned_legs if index is None else self.parts[index].runs is not False
+
+    def is_open(self, event: int) -> bool:
+        """Whether the event's time, or whether it happens at all, is still to be decided."""
+        index = self.part_of.get(event >> 1)
+        if index is None or self.parts[index].runs is False:
+            return False
+        return self.earliest[event] < self.latest[event] or self.parts[index].runs is None
+
+    def is_boundary(self, event: int) -> bool:
+        """Whether the event is the first or last of its part, or of its train if that has no parts."""
+        index = self.part_of.get(event >> 1)
+        legs = self.day.train_of[event >> 1].legs if index is None else self.parts[index].legs
+        return event == 2 * legs.start or event == 2 * legs.stop - 1
+
+    def stand_ins(self, part: Part) -> Iterator[int]:
+        """The parts of detours that go round this part."""
+        for detour in part.train.detours:
+            if part.legs.start in detour.bypassed:
+                yield self.part_of[detour.legs.start]
+
+    def cost(self, schedule: Schedule) -> float:
+        """The objective, with the price of any loosened rule."""
+        day, times, runs, partner = self.day, schedule.times, schedule.runs, schedule.partner
+        total = 0.0
+        for part in self.parts:
+            if not runs[part.legs.start]:
+                total += part.cancel_cost
+                continue
+            total += part.run_cost
+            total += (part.start_cost or 0) * (partner[part.events[0]] < 0)
+            total += (part.end_cost or 0) * (partner[part.events[-1]] < 0)
+        for event in schedule.moved:
+            total += sum(slope * max(0, times[event] - kink) for kink, slope in self.hinges.get(event, ()))
+        kept = set(schedule.turns)
+        total -= sum(link.reward for link in self.links if link.reward and link.turn in kept)
+        for legs in day.meeting:
+            lean = sum(1 if day.forward[leg] else -1 for leg in legs if not runs[leg])
+            total += day.request.rules.balance_weight * abs(lean)
+        if self.leeway.misplace_units:
+            total += self.misplace_cost * sum(missing_units(self.replay, schedule).values())
+        return round(total, 6)
+
+    def narrowed(
+        self,
+        runs: Mapping[int, bool] | None = None,
+        earliest: Mapping[int, int] | None = None,
+        latest: Mapping[int, int] | None = None,
+        span: tuple[int, int] | None = None,
+    ) -> "Problem | None":
+        """The problem with some parts decided and some windows cut, or None if it plainly has no plan."""
+        low, high = self.earliest.copy(), self.latest.copy()
+        for event, time in (earliest or {}).items():
+            low[event] = max(low[event], time)
+        for event, time in (latest or {}).items():
+            high[event] = min(high[event], time)
+        parts = []
+        for index, part in enumerate(self.parts):
+            verdict = (runs or {}).get(index, part.runs)
+            if part.runs is not None and verdict != part.runs:
+                return None
+            if verdict is not False and not _tighten(self.day, part, low, high):
+                if verdict:
+                    return None
+                verdict = False
+            parts.append(part if verdict == part.runs else replace(part, runs=verdict))
+        return replace(self, parts=parts, earliest=low, latest=high, span=span or self.span)
+
+
+def missing_units(replay: Replay, schedule: Schedule) -> dict[tuple[int, str], int]:
+    """By station and unit type, how far the end of the day falls short of the plan (rule 7)."""
+    day = replay.day
+    change: dict[tuple[int, str], int] = {}
+    for leg in schedule.flipped:
+        for event, sign in ((2 * leg, 1), (2 * leg + 1, -1)):
+            key = day.station_of[event].index, day.unit_type(event)
+            change[key] = change.get(key, 0) + (-sign if schedule.runs[leg] else sign)
+    stocks = replay.inherited.stocks
+    return {key: short for key, gain in change.items() if (short := -gain - stocks[key[0]].spare[key[1]]) > 0}
+
+
+def _tighten(day: Day, part: Part, earliest: list[int], latest: list[int]) -> bool:
+    """Carry the windows along the part, past total closures. False if one closes."""
+    events, shortest = part.events, day.shortest
+    time = earliest[events[0]] - shortest[events[0]]
+    for event in events:
+        time += shortest[event]
+        if time < earliest[event] or day.happened[event]:
+            time = earliest[event]
+        elif time > latest[event]:
+            return False
+        section = day.section_of[event >> 1]
+        if section.closures and not event & 1 and not day.happened[event]:
+            while section.closed_at(time).issuperset(section.usable[day.forward[event >> 1]]):
+                time = min(closure.end for closure in section.closures if closure.start <= time < closure.end)
+        earliest[event] = time
+    time = latest[events[-1]]
+    for event in reversed(events):
+        if day.happened[event]:
+            break
+        time = latest[event] = min(time, latest[event])
+        if time < earliest[event]:
+            return False
+        time -= shortest[event]
+    return True

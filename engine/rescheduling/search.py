@@ -1,0 +1,129 @@
+"""Solve a problem with one formulation, growing the scope until a best plan overloads nothing."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import ceil, inf
+from time import monotonic
+from typing import Any
+
+from engine.rescheduling.assignment.replay import Place
+from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.formulations import FORMULATIONS, Formulation, scip
+from engine.rescheduling.formulations.scip import BETTER_BY
+from engine.rescheduling.problem import Problem
+from engine.rescheduling.scope import Scope, first_scope, full_scope, grown, merged
+
+TUNED: Mapping[str, Any] = {"misc/usesymmetry": 0}
+
+
+class Board:
+    """What is known about one problem. Searches that share a board build on each other's work."""
+
+    def __init__(self) -> None:
+        self.schedule: Schedule | None = None
+        self._cost, self._bound = inf, 0.0
+        self._scope: Scope = {}
+
+    def cost(self) -> float:
+        return self._cost
+
+    def bound(self) -> float:
+        return self._bound
+
+    def scope(self) -> Scope:
+        return self._scope
+
+    def best(self) -> Schedule | None:
+        return self.schedule
+
+    def offer(self, schedule: Schedule, cost: float) -> None:
+        """Take a schedule that fits the whole network, if it is the best so far."""
+        if cost < self.cost() - BETTER_BY:
+            self.schedule, self._cost = schedule, cost
+
+    def raise_bound(self, bound: float) -> None:
+        self._bound = max(self._bound, bound)
+
+    def widen(self, scope: Scope) -> None:
+        self._scope = merged(self._scope, scope)
+
+    def is_settled(self) -> bool:
+        """The best plan is proven best, or it is proven that there is none."""
+        return self.bound() >= self.cost() - BETTER_BY
+
+
+@dataclass
+class Effort:
+    build_seconds: float = 0
+    nodes: int = 0
+    rounds: int = 0
+
+
+@dataclass
+class Search:
+    problem: Problem
+    model: str
+    board: Board
+    deadline: float
+    """On the monotonic clock."""
+    whole_network: bool = False
+    """Solve the thesis's model: every place from the start, and SCIP's own settings."""
+    enough: Callable[[], bool] = lambda: False
+    """Asked now and then; True ends the search without a proof."""
+    effort: Effort = field(default_factory=Effort)
+
+    def run(self) -> None:
+        """Search until the board is settled, time is up, or a place cannot be modelled any more closely."""
+        formulation, board = FORMULATIONS[self.model], self.board
+        scope = (full_scope if self.whole_network else first_scope)(self.problem)
+        while not self.should_stop():
+            scope = merged(scope, board.scope())
+            began = monotonic()
+            attempt = _Round(self, formulation(self.problem, scope, self.whole_network), scope)
+            self.effort.build_seconds += monotonic() - began
+            self.effort.rounds += 1
+            solved = scip.solve(
+                attempt.model.program, self.deadline, attempt, None if self.whole_network else TUNED
+            )
+            self.effort.nodes += solved.nodes
+            attempt.bounded(solved.bound)
+            if attempt.larger == scope:
+                return
+            scope = attempt.larger
+
+    def should_stop(self) -> bool:
+        return self.board.is_settled() or monotonic() >= self.deadline or self.enough()
+
+
+class _Round:
+    """Watches one solve: checks each solution against the whole network, and notes what it overloads."""
+
+    def __init__(self, search: Search, model: Formulation, scope: Scope) -> None:
+        self.search, self.board, self.model = search, search.board, model
+        self.scope = self.larger = scope
+        self._overloaded: set[Place] = set()
+
+    def cutoff(self) -> float:
+        return self.board.cost()
+
+    def found(self, values: Sequence[float]) -> None:
+        problem = self.search.problem
+        schedule = self.model.read(values)
+        conflicts = problem.replay.conflicts(schedule)
+        if conflicts:
+            self.larger = grown(self.scope, conflicts, self.model.least_depth)
+        else:
+            self.board.offer(schedule, problem.cost(schedule))
+
+    def bounded(self, bound: float) -> None:
+        if self.search.problem.whole_costs and abs(bound) < inf:
+            bound = ceil(bound - BETTER_BY)
+        self.board.raise_bound(bound)
+
+    def should_stop(self) -> bool:
+        return self.search.should_stop()
+
+
+def lp_bound(problem: Problem, model: str, seconds: float = 1e9) -> float | None:
+    """The LP relaxation of a formulation on the whole network, as the thesis prints it."""
+    return scip.lp_bound(FORMULATIONS[model](problem, full_scope(problem), as_printed=True).program, seconds)
