@@ -6,7 +6,6 @@ from math import ceil, inf
 from time import monotonic
 from typing import Any
 
-from engine.rescheduling.assignment.replay import Place
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.formulations import FORMULATIONS, Formulation, scip
 from engine.rescheduling.formulations.scip import BETTER_BY
@@ -70,6 +69,7 @@ class Search:
     """Solve the thesis's model: every place from the start, and SCIP's own settings."""
     enough: Callable[[], bool] = lambda: False
     """Asked now and then; True ends the search without a proof."""
+    on_effort: Callable[[Effort], None] = lambda effort: None
     effort: Effort = field(default_factory=Effort)
 
     def run(self) -> None:
@@ -82,10 +82,12 @@ class Search:
             attempt = _Round(self, formulation(self.problem, scope, self.whole_network), scope)
             self.effort.build_seconds += monotonic() - began
             self.effort.rounds += 1
+            self.on_effort(self.effort)
             solved = scip.solve(
                 attempt.model.program, self.deadline, attempt, None if self.whole_network else TUNED
             )
             self.effort.nodes += solved.nodes
+            self.on_effort(self.effort)
             attempt.bounded(solved.bound)
             if attempt.larger == scope:
                 return
@@ -101,7 +103,6 @@ class _Round:
     def __init__(self, search: Search, model: Formulation, scope: Scope) -> None:
         self.search, self.board, self.model = search, search.board, model
         self.scope = self.larger = scope
-        self._overloaded: set[Place] = set()
 
     def cutoff(self) -> float:
         return self.board.cost()
@@ -111,7 +112,8 @@ class _Round:
         schedule = self.model.read(values)
         conflicts = problem.replay.conflicts(schedule)
         if conflicts:
-            self.larger = grown(self.scope, conflicts, self.model.least_depth)
+            self.larger = merged(self.larger, grown(self.scope, conflicts, self.model.least_depth))
+            self.board.widen(self.larger)
         else:
             self.board.offer(schedule, problem.cost(schedule))
 

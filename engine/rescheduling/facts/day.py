@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from engine.rescheduling.facts.grid import Grid
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
-from schemas.plan import Leg
+from schemas.plan import Leg, TrainPlan
 from schemas.request import Request
 
 
@@ -173,6 +173,18 @@ class Day:
             for other in train.detours:
                 if other.bypassed.start == detour.bypassed.stop:
                     yield detour.legs[-1], other.legs[0]
+
+    def number_legs(self, plan: TrainPlan) -> dict[int, Leg]:
+        """The legs of one train's plan, by their numbers here."""
+        train = self.train_named[plan.id]
+        numbered = dict(zip(train.legs, (leg for leg in plan.legs if not leg.diverted), strict=True))
+        diverted = [leg for leg in plan.legs if leg.diverted]
+        for detour in sorted(train.detours, key=lambda detour: detour.bypassed.start):
+            names = [self.station_of[event].id for event in events_of(detour.legs)]
+            if names == [name for leg in diverted[: len(detour.legs)] for name in (leg.from_, leg.to)]:
+                numbered.update(zip(detour.legs, diverted, strict=False))
+                diverted = diverted[len(detour.legs) :]
+        return numbered
 
     def unit_type(self, event: int) -> str:
         return self.train_of[event // 2].unit_type

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil, floor, gcd
 
 from schemas.clock import Clock
@@ -30,7 +31,10 @@ class Grid:
         return steps * self.step / 60
 
     def clock(self, steps: int) -> Clock:
-        return Clock(steps * self.step)
+        return _clock(steps * self.step)
+
+
+_clock = lru_cache(maxsize=8192)(Clock)
 
 
 def grid_of(request: Request) -> Grid:

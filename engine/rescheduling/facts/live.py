@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from engine.rescheduling.facts.day import Day, TrainFacts, events_of
+from engine.rescheduling.facts.day import Day, TrainFacts
 from schemas.plan import TrainPlan
 
 
@@ -90,7 +90,10 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
     for leg in legs:
         day.happened[2 * leg] = day.happened[2 * leg + 1] = False
     if reports.plan is not None:
-        _match_plan(day, train, reports)
+        stated = day.number_legs(reports.plan)
+        # A train that was seen where the plan had cancelled it has not followed the plan.
+        if not any(stated[event // 2].cancelled for event in reports.actual):
+            day.in_force.update(stated)
     running = {leg for leg in legs if day.promised(2 * leg) is not None and not reports.never_ran}
     bypassed = {leg for d in train.detours if d.legs[0] in running for leg in d.bypassed}
     route = [leg for leg in legs if leg in running or (leg in train.legs and leg not in bypassed)]
@@ -119,20 +122,6 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
         for leg in train.legs
         for event in (2 * leg, 2 * leg + 1)
     )
-
-
-def _match_plan(day: Day, train: TrainFacts, reports: _Reports) -> None:
-    assert reports.plan is not None
-    stated = dict(zip(train.legs, (leg for leg in reports.plan.legs if not leg.diverted), strict=True))
-    if any(stated[event // 2].cancelled for event in reports.actual):
-        return  # The train was seen where the plan had cancelled it, so the plan was not followed.
-    diverted = [leg for leg in reports.plan.legs if leg.diverted]
-    for detour in sorted(train.detours, key=lambda detour: detour.bypassed.start):
-        names = [day.station_of[event].id for event in events_of(detour.legs)]
-        if names == [name for leg in diverted[: len(detour.legs)] for name in (leg.from_, leg.to)]:
-            stated.update(zip(detour.legs, diverted, strict=False))
-            diverted = diverted[len(detour.legs) :]
-    day.in_force.update(stated)
 
 
 def _replay_past(day: Day, events: list[int], reports: _Reports) -> None:

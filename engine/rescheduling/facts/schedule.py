@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from engine.rescheduling.facts.day import Day, Turn
+from engine.rescheduling.facts.day import Day, TrainFacts, Turn
+from schemas.plan import TrainPlan
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,15 @@ class Schedule:
         return runs
 
     @cached_property
+    def changed_trains(self) -> list[TrainFacts]:
+        """The trains that do not run as planned, in the order in which they were to set off."""
+        day = self.day
+        trains = {day.train_of[leg] for leg in self.flipped} | {
+            day.train_of[event >> 1] for event in self.moved
+        }
+        return sorted(trains, key=lambda train: (day.planned[train.events[0]], train.index))
+
+    @cached_property
     def partner(self) -> list[int]:
         """For an event in the middle of a run, the other event of that call; -1 where a run starts or ends."""
         day, runs = self.day, self.runs
@@ -62,3 +72,19 @@ def as_expected(day: Day) -> Schedule:
     return Schedule(
         day, {e: day.soonest[e] for e in events if day.soonest[e] != day.planned[e]}, frozenset(flipped)
     )
+
+
+def as_stated(day: Day, plans: list[TrainPlan]) -> Schedule:
+    """The schedule of a verified plan for this day."""
+    moved: dict[int, int] = {}
+    flipped: set[int] = set()
+    for plan in plans:
+        for number, leg in day.number_legs(plan).items():
+            if leg.cancelled == (number < day.planned_legs):
+                flipped.add(number)
+            for event, time in enumerate(
+                () if leg.cancelled else (leg.departure, leg.arrival), start=2 * number
+            ):
+                if time is not None and day.grid.at(time) != day.planned[event]:
+                    moved[event] = day.grid.at(time)
+    return Schedule(day, moved, frozenset(flipped))

@@ -1,0 +1,128 @@
+"""Why the rules allow no plan: a few trains, places and rules that cannot all be satisfied."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from math import inf
+from time import monotonic
+
+from engine.rescheduling.assignment.replay import Place, Replay
+from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.formulations import Compact, scip
+from engine.rescheduling.parts import draft_problem
+from engine.rescheduling.problem import Leeway, Problem
+from engine.rescheduling.scope import Depth, Scope, first_scope, merged
+from engine.rescheduling.search import TUNED
+from schemas.result import Clash
+
+END_OF_DAY = "end of day"
+Demand = TrainFacts | Place | str
+"""That a train runs, that a place is not overloaded, or rule 7."""
+
+
+def find_clash(replay: Replay, scope: Scope, deadline: float) -> Clash:
+    """Drop demands for as long as the rest is proven to clash. Out of time, the answer is only longer."""
+    day, draft = replay.day, draft_problem(replay, Leeway())
+    hit = {day.train_of[leg] for leg in day.blocked}
+    bound = dict.fromkeys(part.train for part in draft.parts if part.runs or part.needed)
+    trains = sorted(bound, key=lambda train: (train not in hit and not train.off_plan, train.index))
+    scope = merged(first_scope(draft), scope)
+    for place, depth in list(scope.items()):
+        if place.kind == "station":
+            scope[place._replace(kind="stock")] = depth
+        elif place.kind == "section":
+            scope[place] = max(depth, Depth.EXACT)
+
+    def clashes(demands: Sequence[Demand]) -> bool:
+        return monotonic() < deadline and _is_infeasible(draft, scope, set(demands), deadline)
+
+    places = sorted(scope, key=lambda place: place.kind == "station")
+    rules: list[Demand] = _fewest([*trains], [*places, END_OF_DAY], clashes)
+    return _describe(day, _fewest(rules, [*trains], clashes) + rules)
+
+
+def _fewest(
+    kept: list[Demand], others: list[Demand], clashes: Callable[[Sequence[Demand]], bool]
+) -> list[Demand]:
+    """A least subset of `others` that still clashes with `kept`, favouring the first (QuickXplain)."""
+
+    def shrink(base: list[Demand], candidates: list[Demand], base_changed: bool) -> list[Demand]:
+        if base_changed and clashes(base):
+            return []
+        if len(candidates) <= 1:
+            return candidates
+        first, second = candidates[: len(candidates) // 2], candidates[len(candidates) // 2 :]
+        from_second = shrink(base + first, second, True)
+        return shrink(base + from_second, first, bool(from_second)) + from_second
+
+    return shrink(kept, others, True)
+
+
+class _AnySolution:
+    seen = False
+
+    def cutoff(self) -> float:
+        return inf
+
+    def found(self, values: Sequence[float]) -> None:
+        self.seen = True
+
+    def bounded(self, bound: float) -> None:
+        pass
+
+    def should_stop(self) -> bool:
+        return self.seen
+
+
+def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline: float) -> bool:
+    parts = [
+        part if part.train in demands or part.runs is False else replace(part, runs=None, needed=False)
+        for part in draft.parts
+    ]
+    problem = replace(draft, parts=parts, leeway=Leeway(misplace_units=END_OF_DAY not in demands)).narrowed()
+    if problem is None:
+        return True
+    program = Compact(problem, {place: depth for place, depth in scope.items() if place in demands}).program
+    program.cost = [0] * len(program.cost)
+    return scip.solve(program, deadline, _AnySolution(), TUNED).bound == inf
+
+
+def _describe(day: Day, demands: list[Demand]) -> Clash:
+    trains = [demand for demand in demands if isinstance(demand, TrainFacts)]
+    places, rules, limits = [], [], []
+    for place in (demand for demand in demands if isinstance(demand, Place)):
+        if place.kind == "section":
+            name, rule = day.sections[place.number].name, "sections"
+            limits.append(f"the open tracks of {name}")
+        else:
+            station = day.stations[place.number]
+            name, rule = station.name, "units" if place.kind == "stock" else "stations"
+            tracks = f"{station.tracks} track{'s' if station.tracks > 1 else ''} and the " * (
+                place.kind == "station"
+            )
+            limits.append(f"the {tracks}units at {name}{'' if station.yard else ', which has no yard'}")
+        places.append(name)
+        rules.append(rule)
+    if END_OF_DAY in demands:
+        rules.append("recovery")
+        limits.append("every station's stock at the end of the day")
+    if not places:
+        closed = [day.section_of[leg] for train in trains for leg in train.legs if leg in day.blocked]
+        places = [section.name for section in closed if section.closures]
+        limits += [f"the closure of {name}" for name in dict.fromkeys(places)]
+    if trains:
+        rules += ["cancelling", "times"]
+        limits.append(f"the delay limit and recovery by {day.grid.clock(day.recovery)}")
+    must = ", ".join(f"{train.id} ({_obligation(day, train)})" for train in trains)
+    subject = f"Train{'s' if len(trains) > 1 else ''} {must} must run, and no plan" if trains else "No plan"
+    return Clash(
+        trains=[train.id for train in trains],
+        places=list(dict.fromkeys(places)),
+        rules=list(dict.fromkeys(rules)),
+        message=f"{subject} keeps within {'; '.join(limits) or 'the rules'}.",
+    )
+
+
+def _obligation(day: Day, train: TrainFacts) -> str:
+    if train.must_run:
+        return "pinned"
+    return "already under way" if day.happened[train.events[0]] else "planned past the recovery"

@@ -1,0 +1,153 @@
+"""Safe plans at once, and better ones while the proof is sought.
+
+Each step solves a narrow version of the problem, which is quick. Its plans are real plans; its bounds
+say nothing about the whole problem, and stay here.
+"""
+
+from math import inf
+from random import Random
+from time import monotonic
+
+from engine.rescheduling.facts.schedule import Schedule, as_expected
+from engine.rescheduling.formulations.scip import BETTER_BY
+from engine.rescheduling.problem import Problem
+from engine.rescheduling.scope import Scope
+from engine.rescheduling.search import Board, Search
+
+STEP_SECONDS = 1.5
+FIRST_WINDOW_MINUTES = 20
+
+
+class SideBoard(Board):
+    """For a narrowed problem: plans and overloaded places go on to the main board."""
+
+    def __init__(self, main: Board, independent: bool = False) -> None:
+        """An `independent` search wants its own best plan, even one that the main board has beaten."""
+        super().__init__()
+        self._main, self._independent = main, independent
+
+    def cost(self) -> float:
+        return self._cost if self._independent else min(self._cost, self._main.cost())
+
+    def scope(self) -> Scope:
+        return self._main.scope()
+
+    def widen(self, scope: Scope) -> None:
+        self._main.widen(scope)
+
+    def offer(self, schedule: Schedule, cost: float) -> None:
+        super().offer(schedule, cost)
+        self._main.offer(schedule, cost)
+
+
+def undisturbed(problem: Problem) -> Schedule | None:
+    """Every train running as soon as it can, if that fits and nothing could cost less."""
+    day = problem.day
+    schedule = as_expected(day)
+    if schedule.flipped or problem.replay.conflicts(schedule):
+        return None
+    least = 0.0
+    for part in problem.parts:
+        delay = sum(
+            slope * max(0, problem.earliest[event] - kink)
+            for event in (part.events if part.train.off_plan else ())
+            for kink, slope in problem.hinges.get(event, ())
+        )
+        options = {True: part.run_cost + delay, False: part.cancel_cost}
+        if part.runs is False and part.legs.start < day.planned_legs:
+            return None
+        least += min(options.values()) if part.runs is None else options[part.runs]
+    least -= sum({link.departure: link.reward for link in problem.links}.values())
+    return schedule if problem.cost(schedule) <= max(least, 0) + BETTER_BY else None
+
+
+def contingency_problem(problem: Problem) -> Problem | None:
+    """The usual plan: nothing that meets a blockade crosses it or is diverted."""
+    day = problem.day
+    crossing = {
+        index: False
+        for index, part in enumerate(problem.parts)
+        if part.runs is not False
+        and not day.happened[part.events[0]]
+        and (part.legs.start >= day.planned_legs or not day.blocked.isdisjoint(part.legs))
+    }
+    return problem.narrowed(runs=crossing) if crossing else problem
+
+
+def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem | None:
+    day = problem.day
+    hit = {day.train_of[leg] for leg in day.blocked}
+    latest = {}
+    for part in problem.parts:
+        allowed = hit_trains if part.train in hit or part.train.off_plan else steps
+        latest.update(
+            {event: max(problem.earliest[event], day.soonest[event]) + allowed for event in part.events}
+        )
+    return problem.narrowed(latest=latest)
+
+
+def first_plan(problem: Problem, board: Board, deadline: float) -> None:
+    """Try with no delays at all, then with more and more, until there is a plan."""
+    widest = max(
+        (problem.latest[e] - problem.earliest[e] for part in problem.parts for e in part.events), default=0
+    )
+    minute = problem.day.grid.at_least(1)
+    for steps, hit_trains in ((0, 0), (0, widest), (2 * minute, widest)):
+        narrow = _with_delays_up_to(problem, steps, hit_trains)
+        if narrow is not None and board.cost() == inf and steps < widest:
+            limit = min(deadline, monotonic() + STEP_SECONDS)
+            Search(narrow, "compact", SideBoard(board), limit, enough=lambda: board.cost() < inf).run()
+
+
+def improve(problem: Problem, board: Board, deadline: float, patient: bool = True) -> None:
+    """Free the trains of one period at a time, and re-plan them with all others fixed.
+
+    The periods lengthen whenever a whole sweep finds nothing. Unless `patient`, that ends the search.
+    """
+    day, random = problem.day, Random(0)
+    width = day.grid.at_least(FIRST_WINDOW_MINUTES)
+    moments = _moments(problem)
+    first, last = min(moments.values(), default=0), max(moments.values(), default=0)
+    while board.best() is not None and width < last - first:
+        before = board.cost()
+        for start in range(first - random.randrange(width // 2), last, width // 2):
+            best = board.best()
+            if best is None or board.is_settled() or monotonic() >= deadline:
+                return
+            free = {train for train, moment in moments.items() if start <= moment < start + width}
+            narrow = _around(problem, best, free) if free else None
+            if narrow is not None:
+                limit = min(deadline, monotonic() + STEP_SECONDS)
+                Search(narrow, "compact", SideBoard(board), limit, enough=board.is_settled).run()
+        if board.cost() > before - BETTER_BY:
+            if not patient:
+                return
+            width += width // 2
+
+
+def _moments(problem: Problem) -> dict[int, int]:
+    """For each train with something to decide, when it is nearest the disruption."""
+    day = problem.day
+    moments: dict[int, int] = {}
+    for part in problem.parts:
+        for event in part.events:
+            section, station = day.section_of[event >> 1], day.station_of[event]
+            if section.closures or section.slowdowns or station.closures or station.shutdowns:
+                moments.setdefault(
+                    part.train.index, min(max(day.planned[event], problem.span[0]), problem.span[1])
+                )
+    for part in problem.parts:
+        for event in filter(problem.is_open, part.events):
+            moments.setdefault(part.train.index, problem.earliest[event])
+            break
+    return moments
+
+
+def _around(problem: Problem, schedule: Schedule, free: set[int]) -> Problem | None:
+    """Other trains keep their cancellations and their times."""
+    runs, latest = {}, {}
+    for index, part in enumerate(problem.parts):
+        if part.train.index not in free:
+            runs[index] = schedule.runs[part.legs.start]
+            latest.update({event: schedule.times[event] for event in part.events if runs[index]})
+    return problem.narrowed(runs=runs, earliest=latest, latest=latest)

@@ -1,0 +1,41 @@
+"""From a schedule to the result that a dispatcher reads."""
+
+from engine.rescheduling.assignment.replay import Replay
+from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.report.relaxations import list_relaxations
+from engine.rescheduling.report.rolling_stock import describe_rolling_stock
+from engine.rescheduling.report.summary import summarise
+from engine.rescheduling.report.trains import TrainWriter
+from engine.rescheduling.verifier import verify
+from schemas.result import Result
+
+
+class Rejected(Exception):
+    """A schedule did not become a plan that the verifier accepts. It is a fault of ours, never the user's."""
+
+
+class Reporter:
+    def __init__(self, replay: Replay) -> None:
+        self.replay = replay
+        self._trains = TrainWriter(replay)
+
+    def verified_result(self, schedule: Schedule) -> Result:
+        """The schedule as a whole, verified plan, with the status `feasible`."""
+        replay = self.replay
+        assignment = replay.assign(schedule)
+        if assignment is None:
+            raise Rejected("The schedule could not be given tracks and units.")
+        workings = self._trains.workings(assignment)
+        summary = summarise(replay, assignment)
+        result = Result(
+            status="feasible",
+            objective=summary.cost.total,
+            relaxations=list_relaxations(replay, schedule),
+            summary=summary,
+            rolling_stock=describe_rolling_stock(replay, assignment, workings),
+            trains=self._trains.write(assignment, workings),
+        )
+        violations = verify(replay.day.request, result, replay.inherited)
+        if violations:
+            raise Rejected(violations[0].message)
+        return result

@@ -1,0 +1,75 @@
+"""What the request gets wrong about itself, which the plan works around."""
+
+from collections.abc import Iterator
+
+from engine.rescheduling.assignment.inherited import Inherited
+from engine.rescheduling.facts.places import SectionFacts, StationFacts
+from schemas.result import Notice
+
+MAX_WARNINGS = 200
+
+
+def list_warnings(inherited: Inherited) -> list[Notice]:
+    day = inherited.day
+    notices = list(_rounding(inherited))
+    for station in day.stations:
+        notices += _of_station(inherited, station)
+    for section in day.sections:
+        notices += _of_section(inherited, section)
+    if len(notices) > MAX_WARNINGS:
+        more = Notice(
+            kind="more", message=f"There are {len(notices) - MAX_WARNINGS} more warnings like these."
+        )
+        return [*notices[:MAX_WARNINGS], more]
+    return notices
+
+
+def _rounding(inherited: Inherited) -> Iterator[Notice]:
+    step, trains = inherited.day.grid.step, inherited.day.request.timetable.trains
+    if any((s.arrival or 0) % step or (s.departure or 0) % step for train in trains for s in train.stops):
+        message = f"Timetable times were rounded up to steps of {step} s; rules.time_step sets a finer one."
+        yield Notice(kind="rounded_times", message=message)
+
+
+def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]:
+    day, own = inherited.day, inherited.planned_tracks(section)[1]
+    for pair in {**own, **inherited.lanes(section).closer}:
+        trains = [day.train_of[leg].id for leg in pair]
+        planned = pair in own
+        time = day.grid.clock((day.planned if planned else day.floor)[2 * pair[1]])
+        what = "are timetabled" if planned else "have run"
+        yield Notice(
+            kind="timetable_conflict" if planned else "past_conflict",
+            message=f"Trains {' and '.join(trains)} {what} too close for the tracks of {section.name} at {time}.",
+            place=section.name,
+            trains=trains,
+            time=time,
+        )
+
+
+def _of_station(inherited: Inherited, station: StationFacts) -> Iterator[Notice]:
+    day, stock = inherited.day, inherited.stocks[station.index]
+    for kind, count in stock.assumed.items():
+        units = f"{count} more {kind + ' ' if kind else ''}unit{'s' if count > 1 else ''}"
+        message = (
+            f"The trains from {station.name} need {units} than it has; the plan assumes that they exist."
+        )
+        yield Notice(kind="units_assumed", message=message, place=station.name)
+    use, own = inherited.planned_use(station)
+    overfull = {**inherited.room(station).extra, **own}
+    for moment in sorted(time for time in overfull if time - 1 not in overfull):
+        time, planned = day.grid.clock(max(moment, 0)), moment in own
+        holds = (
+            [h for h in use.holds if h.enter <= moment <= h.leave + station.headway]
+            if use and planned
+            else []
+        )
+        events = [event for hold in holds for event in hold[2:] if event is not None]
+        what = "The timetable needs" if planned else "The trains needed"
+        yield Notice(
+            kind="timetable_conflict" if planned else "past_conflict",
+            message=f"{what} {station.tracks + overfull[moment]} tracks at {station.name} at {time}; it has {station.tracks}.",
+            place=station.name,
+            trains=list(dict.fromkeys(day.train_of[event // 2].id for event in events)),
+            time=time,
+        )

@@ -1,0 +1,38 @@
+"""The race: models and helpers in processes of their own, and a referee that trusts only verified plans."""
+
+import gc
+from collections.abc import Callable
+
+from engine.rescheduling.formulations import scip
+from schemas.request import Request
+from schemas.result import Progress, Result
+from workers.race.referee import Referee
+
+# Done on import, so that every process forked from here finds SCIP ready.
+scip.warm_up()
+
+
+def race(
+    request: Request,
+    *,
+    on_plan: Callable[[Result], None] | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+    start_from: Result | None = None,
+) -> Result:
+    """The best verified plan within the request's time limit.
+
+    `on_plan` gets each better plan, and `on_progress` the racers' figures. `should_stop` is asked about
+    twenty times a second. `start_from` is an earlier result for the same request.
+    """
+    collecting = gc.isenabled()
+    gc.disable()  # A race makes many objects and few cycles, and each collection would walk the whole day.
+    try:
+        with Referee(request, on_plan, on_progress, should_stop) as referee:
+            referee.race_models(start_from)
+            referee.handle_no_plan()
+            referee.compare()
+            return referee.result()
+    finally:
+        if collecting:
+            gc.enable()
