@@ -1,0 +1,187 @@
+"""The cells of a CSV, TSV or xlsx file as trimmed text, before any header is looked for."""
+
+import csv
+import datetime as dt
+import io
+import re
+import unicodedata
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from engine.archives import ArchiveError, open_archive
+from schemas.base import did_you_mean
+from schemas.clock import Clock
+
+MAX_TABLE_BYTES = 50_000_000
+MAX_WORKBOOK_BYTES = 200_000_000
+MAX_ROWS = 1_048_576
+MAX_COLUMNS = 16_384
+MAX_CELLS = 10_000_000
+
+_SEPARATORS = ",;\t|"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_EXCEL_DAY_ZERO = dt.datetime(1899, 12, 31)
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
+_DEFUSED_FORMULA = re.compile(r"^'(?=[=+@-])")
+
+
+class TableError(ValueError):
+    """A file cannot be read. The text names the file and, where known, the row and the column."""
+
+    def __init__(self, file: str, reason: str, row: int | None = None, column: str | None = None) -> None:
+        super().__init__(file, reason, row, column)
+        self.file, self.reason, self.row, self.column = file, reason, row, column
+
+    def __str__(self) -> str:
+        row = f", row {self.row}" if self.row else ""
+        column = f", column {self.column!r}" if self.column else ""
+        return f"{self.file}{row}{column}: {self.reason}"
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    number: int
+    cells: tuple[str, ...]
+    """Up to the last that is filled."""
+
+    def cell(self, position: int | None) -> str:
+        return self.cells[position] if position is not None and position < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    name: str
+    lines: list[Line]
+    """At least one; empty rows are left out."""
+    separator: str | None
+    """None for a workbook."""
+
+    @property
+    def points_are_decimal(self) -> bool:
+        """Locales that write 1.234 for a thousand and more do not save with commas."""
+        return self.separator in (",", None)
+
+
+def clean(cell: str) -> str:
+    """Text in one Unicode form, with single spaces and without invisible characters."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", _INVISIBLE.sub("", cell))
+    return " ".join(cell.split())
+
+
+def read_grid(data: bytes, name: str, *, encoding: str | None = None, sheet: str | None = None) -> Grid:
+    """Read a file by what it holds, whatever its name. Of a workbook, `sheet` or the first filled one."""
+    if len(data) > MAX_TABLE_BYTES:
+        raise TableError(name, f"The file is larger than {MAX_TABLE_BYTES // 1_000_000} MB.")
+    if data.startswith(_OLD_EXCEL):
+        raise TableError(name, "This is an old or password-protected workbook; save it as xlsx or CSV.")
+    separator = None
+    if data.startswith(b"PK\x03\x04"):
+        lines = _workbook_lines(data, name, sheet)
+    else:
+        text = _decode(data, name, encoding)
+        separator = find_separator(text)
+        lines = _lines(split_rows(io.StringIO(text, newline=""), name, separator), name)
+        lines = [line for line in lines if not line.cells[0].startswith(("```", "sep="))]
+    if not lines:
+        raise TableError(name, "The file is empty.")
+    return Grid(name, lines, separator)
+
+
+def _decode(data: bytes, name: str, encoding: str | None) -> str:
+    marked = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else encoding or "utf-8-sig"
+    try:
+        return data.decode(marked)
+    except UnicodeDecodeError as error:
+        row = data.count(b"\n", 0, error.start) + 1
+        raise TableError(name, "The text is not UTF-8; save the file as CSV UTF-8.", row) from None
+
+
+def find_separator(text: str) -> str:
+    """The separator that a first line declares, or else that splits most opening rows alike."""
+    if declared := re.match(r'"?sep=(.)', text):
+        return declared[1]
+    opening = [line for line in text[:100_000].splitlines() if line.strip()][:50]
+
+    def agreement(separator: str) -> tuple[int, int]:
+        rows = csv.reader(opening, delimiter=separator, skipinitialspace=True)
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+    return max(_SEPARATORS, key=agreement)
+
+
+def split_rows(text: Iterable[str], name: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row's number and its cells as they are written."""
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and any(cell.count(separator) >= 2 for cell in cells if "\n" in cell):
+                raise TableError(name, "A quotation mark opens here and swallows the rows below.", number)
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error:
+        raise TableError(name, "A cell is too long; is a quotation mark left open?", number) from None
+
+
+def _lines(rows: Iterable[tuple[int, Iterable[str]]], name: str) -> list[Line]:
+    lines, count = [], 0
+    for number, written in rows:
+        cells = [cell and _DEFUSED_FORMULA.sub("", clean(cell)) for cell in islice(written, MAX_COLUMNS + 1)]
+        count += len(cells)
+        if number > MAX_ROWS or len(cells) > MAX_COLUMNS or count > MAX_CELLS:
+            limits = f"{MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells"
+            raise TableError(name, f"A table holds at most {limits}.", number)
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            lines.append(Line(number, tuple(cells)))
+    return lines
+
+
+def _workbook_lines(data: bytes, name: str, sheet: str | None) -> list[Line]:
+    from openpyxl import load_workbook  # Slow to import, and most tables are CSV.
+
+    try:
+        open_archive(io.BytesIO(data), MAX_WORKBOOK_BYTES).close()
+        with warnings.catch_warnings(action="ignore"):
+            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = [page for page in book.worksheets if page.sheet_state == "visible"]
+            if sheet is not None:
+                pages = [page for page in book.worksheets if page.title.casefold() == sheet.casefold()]
+                if not pages:
+                    raise TableError(
+                        name, f"There is no sheet {sheet!r}.{did_you_mean(sheet, book.sheetnames)}"
+                    )
+            for page in pages:
+                # Some programs declare a wrong size, which would cut the table short.
+                page.reset_dimensions()
+                rows = (map(_shown, row) for row in page.iter_rows(values_only=True))
+                if lines := _lines(enumerate(rows, start=1), name):
+                    return lines
+    except TableError:
+        raise
+    except ArchiveError as error:
+        raise TableError(name, str(error)) from None
+    except Exception as error:  # openpyxl has no error type of its own for a damaged file.
+        raise TableError(name, "This is not an xlsx workbook, or it is damaged.") from error
+    return []
+
+
+def _shown(value: object) -> str:
+    """A workbook's value as a person would type it."""
+    if isinstance(value, dt.time):
+        value = dt.datetime.combine(_EXCEL_DAY_ZERO, value)
+    if isinstance(value, dt.datetime):
+        if value.year > _EXCEL_DAY_ZERO.year + 1:
+            return value.isoformat(" ").removesuffix(" 00:00:00")
+        value -= _EXCEL_DAY_ZERO
+    if isinstance(value, dt.timedelta):
+        return str(Clock(round(value.total_seconds())))
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return "" if value is None else str(value)
