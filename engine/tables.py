@@ -214,3 +214,8 @@ def _inert(value: object) -> object:
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_MARKS):
         return f"'{value}"
     return value
+
+
+def spreadsheet_bytes(table: str) -> bytes:
+    """A table as a file. Excel reads UTF-8 only after a byte-order mark, which plain ASCII can do without."""
+    return table.encode("utf-8" if table.isascii() else "utf-8-sig")

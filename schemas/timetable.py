@@ -55,6 +55,10 @@ class Trip(Input):
     """The trip's own service day, where that is not the timetable's."""
     start_time: Clock | None = None
     """Set for a trip of `frequencies.txt`."""
+    under_way: bool = False
+    """The trip set off before the timetable's day began, and the train is the rest of it."""
+    copies: list[Id] = Field(default_factory=list, max_length=100)
+    """Other trip ids under which the feed lists the same train."""
 
 
 class Train(Input):

@@ -1,0 +1,1 @@
+"""An operator's own data: GTFS and spreadsheets in, live state in, GTFS-Realtime and CSV out."""
