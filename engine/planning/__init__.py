@@ -1,0 +1,1 @@
+"""Tools that make timetables: circulation programmes, line plans and periodic timetables."""

@@ -1,0 +1,27 @@
+"""A load diagram kept in a spreadsheet."""
+
+from engine.tables import TableError, read_table
+from schemas.circulation import MAX_LOADS, MAX_PASSENGERS, Load, load_faults
+from schemas.network import Network
+
+_ALIASES = {"start": ["time", "quarter"], "passengers": ["load"]}
+
+
+def read_loads(data: bytes, name: str, network: Network, *, encoding: str | None = None) -> list[Load]:
+    """One row for each quarter-hour, section and direction. Stations go by id or by name."""
+    rows = read_table(data, name, ["start", "from", "to", "passengers"], aliases=_ALIASES, encoding=encoding)
+    if not 0 < len(rows) <= MAX_LOADS:
+        raise TableError(name, f"Expected 1 to {MAX_LOADS:,} rows of loads, not {len(rows):,}.")
+    loads = [
+        Load.model_construct(
+            start=row.clock("start"),
+            from_=row.text("from"),
+            to=row.text("to"),
+            passengers=row.number("passengers", 0, MAX_PASSENGERS),
+        )
+        for row in rows
+    ]
+    for fault in load_faults(loads, network):
+        _, index, column = fault.location
+        raise rows[int(index)].error(str(column), fault.message)
+    return loads
