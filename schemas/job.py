@@ -1,0 +1,32 @@
+"""Queued work as the API shows it. An incident is one kind of job."""
+
+from datetime import datetime
+from typing import Literal
+
+from schemas.base import Output
+from schemas.result import Progress
+
+JobStatus = Literal["queued", "running", "done", "stopped", "failed"]
+ENDED: tuple[JobStatus, ...] = ("done", "stopped", "failed")
+
+
+class JobSummary(Output):
+    id: str
+    status: JobStatus
+    created_at: datetime
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    error: str | None = None
+    """Why the job failed."""
+
+
+class Job(JobSummary):
+    """Each kind of job adds its own `result`: the best so far, or null."""
+
+    progress: Progress | None = None
+
+
+class JobPage(Output):
+    items: list[JobSummary]
+    next: str | None = None
+    """The address of the page of older jobs, if there are any."""

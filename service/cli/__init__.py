@@ -1,0 +1,56 @@
+"""The `railmend` command, one module per subcommand.
+
+Every subcommand's module is imported on every run, so each imports what is slow inside its function.
+"""
+
+import io
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from service.cli.demo import demo
+from service.cli.serve import serve
+from service.cli.solve import solve
+from service.cli.verify import verify
+from service.cli.worker import worker
+
+COMMANDS: list[Callable[..., None]] = [
+    demo,
+    solve,
+    verify,
+    serve,
+    worker,
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"railmend {version('railmend')}")
+        raise typer.Exit
+
+
+def _railmend(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Reschedule trains around a blocked railway section."""
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a station name's letters.
+    app = typer.Typer(
+        callback=_railmend,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    for command in COMMANDS:
+        app.command()(command)
+    app(prog_name="railmend")

@@ -1,0 +1,21 @@
+"""`railmend serve`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli.startup import RedisUrlOption, starting
+
+
+def serve(
+    port: Annotated[int | None, typer.Option(help="On loopback; 0 picks a free one. Default: 8000.")] = None,
+    data_dir: Annotated[Path | None, typer.Option(help="For the embedded server. Default: .railmend")] = None,
+    workers: Annotated[int | None, typer.Option(help="How many jobs run at once. Default: 2.")] = None,
+    redis_url: RedisUrlOption = None,
+) -> None:
+    """Run the API, the workers and, without a Redis URL, an embedded store."""
+    from service.server import run_service
+
+    with starting(port=port, data_dir=data_dir, workers=workers, redis_url=redis_url) as settings:
+        run_service(settings)

@@ -1,0 +1,15 @@
+"""`railmend worker`"""
+
+from service.cli.startup import RedisUrlOption, starting
+from service.cli.terminal import refuse
+
+
+def worker(redis_url: RedisUrlOption = None) -> None:
+    """Add a worker to a service, from any machine that reaches its Redis."""
+    from service.connection import connect
+    from workers.worker import work
+
+    with starting(redis_url=redis_url) as settings:
+        if settings.redis_url is None:
+            refuse("A worker needs the service's Redis: give --redis-url, or set RAILMEND_REDIS_URL.")
+        work(connect(settings.redis_url))

@@ -1,0 +1,61 @@
+"""What routes take from an HTTP request: the store, the body, and the wish to wait."""
+
+import re
+from dataclasses import dataclass
+from email.message import Message
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, Request
+from starlette.requests import ClientDisconnect
+
+from engine.documents import MAX_DOCUMENT_BYTES, TOO_LARGE, read_json
+from service.problems import Refusal
+from workers.store import Store
+
+MAX_WAIT_SECONDS = 300
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,20})"?\s*(?:$|[,;])', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Body:
+    data: bytes
+    charset: str | None
+
+    def json(self) -> Any:
+        """Slow for a large body, so call it off the event loop."""
+        return read_json(self.data, self.charset)
+
+
+async def _body(request: Request) -> Body:
+    too_large, data = Refusal(413, "too-large", TOO_LARGE), bytearray()
+    if int(request.headers.get("content-length", 0)) > MAX_DOCUMENT_BYTES:
+        raise too_large
+    try:
+        async for chunk in request.stream():
+            data += chunk
+            if len(data) > MAX_DOCUMENT_BYTES:
+                raise too_large
+    except ClientDisconnect:
+        raise Refusal(400, "incomplete-body", "The connection closed before the body was whole.") from None
+    headers = Message()
+    headers["content-type"] = request.headers.get("content-type", "")
+    return Body(bytes(data), headers.get_content_charset())
+
+
+async def _store(request: Request) -> Store:
+    store: Store = request.app.state.store
+    return store
+
+
+async def _wait(
+    prefer: Annotated[
+        str, Header(description=f"`wait=N` waits up to N seconds for the end, {MAX_WAIT_SECONDS} at most.")
+    ] = "",
+) -> int:
+    match = _WAIT.search(prefer)
+    return min(int(match[1]), MAX_WAIT_SECONDS) if match else 0
+
+
+TheBody = Annotated[Body, Depends(_body)]
+TheStore = Annotated[Store, Depends(_store)]
+WaitSeconds = Annotated[int, Depends(_wait)]

@@ -1,0 +1,38 @@
+"""The parts of the OpenAPI document that FastAPI cannot see, since routes read their own bodies."""
+
+from typing import Any
+
+from fastapi import FastAPI
+
+from schemas.problem import Problem
+from workers.kind import JobKind
+from workers.kinds import KINDS
+
+_SCHEMAS = "#/components/schemas/"
+
+
+def request_schema(kind: JobKind[Any, Any]) -> dict[str, str]:
+    return {"$ref": f"{_SCHEMAS}{kind.name}.{kind.request.__name__}"}
+
+
+def request_body(kind: JobKind[Any, Any]) -> dict[str, Any]:
+    content = {"schema": request_schema(kind), "examples": {kind.noun: {"value": kind.example}}}
+    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+
+
+def complete_openapi(app: FastAPI) -> None:
+    generate = app.openapi
+
+    def completed() -> dict[str, Any]:
+        document = generate()
+        schemas = document["components"]["schemas"]
+        if Problem.__name__ not in schemas:
+            # Each kind's names get a prefix, as two kinds may both have a `Station`.
+            models = {f"{kind.name}.": kind.request for kind in KINDS.values()}
+            for prefix, model in (models | {"": Problem}).items():
+                schema = model.model_json_schema(ref_template=f"{_SCHEMAS}{prefix}{{model}}")
+                parts = schema.pop("$defs", {}) | {model.__name__: schema}
+                schemas |= {prefix + name: part for name, part in parts.items()}
+        return document
+
+    app.openapi = completed  # type: ignore[method-assign]

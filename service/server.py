@@ -1,0 +1,78 @@
+"""The whole service in one command: the store, the workers and the API, stopped in reverse order."""
+
+import errno
+import os
+import signal
+import socket
+import sys
+from contextlib import ExitStack
+from types import FrameType
+
+import uvicorn
+from fastapi import FastAPI
+
+from service.app import create_app
+from service.connection import connect
+from service.launch import LISTENING, start_worker
+from service.settings import Settings
+from workers.children import Child
+from workers.embedded import CannotStart, embedded_server
+
+LOOPBACK = "127.0.0.1"
+ANSWER_SECONDS = 5
+"""How long requests under way may take to finish at shutdown."""
+_TICKS_PER_SECOND = 10
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, app: FastAPI, children: list[Child]) -> None:
+        super().__init__(
+            uvicorn.Config(
+                app, log_config=None, log_level="warning", timeout_graceful_shutdown=ANSWER_SECONDS
+            )
+        )
+        self._app, self._children = app, children
+
+    async def on_tick(self, counter: int) -> bool:
+        if counter % _TICKS_PER_SECOND == 0 and not self.should_exit:
+            for child in self._children:
+                child.revive()
+        return await super().on_tick(counter)
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        self._app.state.closing = True
+        super().handle_exit(sig, frame)
+
+
+def run_service(settings: Settings) -> None:
+    """Serve until SIGINT or SIGTERM."""
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: sys.exit(0))
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings.port))
+        url, children = settings.redis_url, []
+        if url is None:
+            embedded = stack.enter_context(embedded_server(settings.data_dir))
+            url, children = embedded.url, [embedded.child]
+        store = connect(url)
+        workers = [stack.enter_context(start_worker(url)) for _ in range(settings.workers)]
+        server = _Server(create_app(store), children + workers)
+        print(f"{LISTENING}http://{LOOPBACK}:{listener.getsockname()[1]}", flush=True)
+        try:
+            server.run([listener])
+        finally:
+            # All at once, or one worker would take up the job that another has just handed back.
+            for worker in workers:
+                worker.ask_to_stop()
+
+
+def _listen(port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise CannotStart(f"Port {port} is taken. Stop what uses it, or choose another --port.") from None
+        raise CannotStart(f"Cannot listen on port {port}: {os.strerror(error.errno or 0)}.") from None
+    # Connections inherit this; without it each small answer waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

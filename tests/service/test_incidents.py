@@ -1,0 +1,91 @@
+import json
+import re
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from engine.examples import retiro_tigre
+from engine.rescheduling.verifier import verify
+from schemas.request import Request
+from schemas.result import Result
+
+
+def violations(request, incident):
+    return verify(Request.model_validate(request), Result.model_validate(incident["result"]))
+
+
+def test_a_posted_incident_gets_a_plan_that_verifies(service):
+    request = retiro_tigre()
+    response = service.http.post("/v1/incidents", json=request)
+    accepted = response.json()
+    assert (response.status_code, accepted["status"], accepted["result"]) == (202, "queued", None)
+    assert response.headers["Location"] == f"/v1/incidents/{accepted['id']}"
+
+    incident = service.ended(response.headers["Location"])
+    assert (incident["status"], incident["result"]["status"]) == ("done", "optimal")
+    assert incident["progress"]["objective"] == incident["result"]["objective"] > 0
+    assert violations(request, incident) == []
+
+
+def test_prefer_wait_answers_with_the_result(service, quick_request):
+    response = service.http.post("/v1/incidents", json=quick_request, headers={"Prefer": "x=1, wait=90"})
+    assert (response.status_code, response.json()["result"]["objective"]) == (200, 4)
+
+
+def test_the_request_reads_back_as_it_was_understood(service, quick_request):
+    quick_request["blockades"] = [{"from": "kelm", "to": "Lund", "tau1": 415, "tau2": "7:30"}]
+    stored = service.http.get(f"{service.post(quick_request)}/request").json()
+    assert stored == quick_request | {
+        "blockades": [{"from": "K", "to": "L", "start": "06:55", "end": "07:30"}]
+    }
+
+
+def test_a_running_incident_shows_its_best_plan_and_keeps_it_when_stopped(service, endless_request):
+    response = service.http.post("/v1/incidents", json=endless_request, headers={"Prefer": "wait=1"})
+    address = response.headers["Location"]
+    running = service.once_it_has("result", address)
+    service.http.post(f"{address}/stop")
+    stopped = service.ended(address)
+
+    assert (response.status_code, running["status"], stopped["status"]) == (202, "running", "stopped")
+    assert violations(endless_request, running) == violations(endless_request, stopped) == []
+    assert service.http.post(f"{address}/stop").json() == stopped
+
+
+def test_pages_run_from_newest_to_oldest_whatever_is_posted_meanwhile(service, quick_request):
+    posted = [service.post(quick_request).rpartition("/")[2] for _ in range(3)]
+    page = service.http.get("/v1/incidents?limit=2").json()
+    service.post(quick_request)
+    listed = page["items"]
+    while page["next"]:
+        page = service.http.get(page["next"]).json()
+        listed += page["items"]
+    ids = [item["id"] for item in listed]
+    assert ids[:3] == posted[::-1]
+    assert len(ids) == len(set(ids))
+
+
+def test_metrics_count_an_incident(service, quick_request):
+    def after_an_incident():
+        winner = service.ended(service.post(quick_request))["result"]["winner"]
+        families = text_string_to_metric_families(service.http.get("/metrics").text)
+        return winner, {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+
+    (_, before), (winner, after) = after_an_incident(), after_an_incident()
+    for sample in [
+        ("railmend_jobs_total", "incidents", "done"),
+        ("railmend_outcomes_total", "optimal"),
+        ("railmend_wins_total", winner),
+        ("railmend_gap_ratio_bucket", "0.0"),
+        ("railmend_wait_seconds_count", "incidents"),
+        ("railmend_solve_seconds_count", "incidents"),
+    ]:
+        assert after[sample] == before.get(sample, 0) + 1, sample
+    assert after["railmend_queue_depth", "live"] == 0
+
+
+def test_the_openapi_document_is_whole_and_its_examples_are_solved(service):
+    document = service.http.get("/openapi.json").json()
+    referred = set(re.findall(r'"#/components/schemas/([^"]+)"', json.dumps(document)))
+    assert {"Incident", "Problem", "incidents.Request"} <= referred <= set(document["components"]["schemas"])
+    content = document["paths"]["/v1/incidents"]["post"]["requestBody"]["content"]["application/json"]
+    assert service.ended(service.post(content["examples"]["incident"]["value"]))["status"] == "done"

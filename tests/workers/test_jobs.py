@@ -1,0 +1,75 @@
+import os
+import signal
+from dataclasses import replace
+
+import pytest
+
+from schemas.request import Request
+from schemas.result import Result
+from tests.live import children_of, descendants_of, eventually, is_alive
+from workers import jobs
+from workers.attempt import Attempt
+from workers.incidents import INCIDENTS
+from workers.measures import JOBS
+from workers.store import FORMAT, UnknownFormat
+
+
+def submit(store, request, kind=INCIDENTS):
+    return jobs.submit(store, kind, Request.model_validate(request)).id
+
+
+def summary(store, job_id):
+    return store.read(job_id)[0].summary
+
+
+def reaches(store, job_id, status):
+    return eventually(lambda: (job := summary(store, job_id)).status == status and job)
+
+
+def test_live_jobs_go_ahead_of_earlier_planning_jobs(store, add_worker, quick_request):
+    planning = submit(store, quick_request, replace(INCIDENTS, queue="planning"))
+    live = submit(store, quick_request)
+    add_worker()
+    assert reaches(store, live, "done").finished_at < reaches(store, planning, "done").started_at
+
+
+def test_a_job_stopped_in_the_queue_leaves_it_and_is_counted_once(store, quick_request):
+    job = submit(store, quick_request)
+    jobs.stop(store, INCIDENTS, job)
+    jobs.stop(store, INCIDENTS, job)
+    assert summary(store, job).status == "stopped"
+    assert jobs.queue(store, "live").count == 0
+    assert store.counters() == JOBS.count("incidents", "stopped")
+
+
+def test_only_the_current_attempt_may_write(store, quick_request):
+    job = submit(store, quick_request)
+    lost, current = Attempt(store, job, None), Attempt(store, job, None)
+    store.change(job, {"status": "running", "attempt": current.id}, while_="queued")
+    current.show_result(Result(status="infeasible"))
+    lost.show_result(Result(status="unknown"))
+    assert Result.model_validate_json(store.read(job, "result")[1][0]).status == "infeasible"
+
+
+def test_a_record_in_another_format_is_refused(store, quick_request):
+    job = submit(store, quick_request)
+    store.change(job, {"format": str(FORMAT + 1)}, while_="queued")
+    with pytest.raises(UnknownFormat, match=f"format {FORMAT + 1}"):
+        store.read(job)
+
+
+def test_a_job_that_raises_or_is_killed_fails_and_the_worker_goes_on(
+    store, add_worker, quick_request, endless_request
+):
+    broken = submit(store, quick_request)
+    store.change(broken, {"request": "{}"}, while_="queued")
+    killed, sound = submit(store, endless_request), submit(store, quick_request)
+    worker = add_worker().process.pid
+    assert "ValidationError" in reaches(store, broken, "failed").error
+
+    eventually(lambda: store.has(killed, "progress"))
+    (horse,), racers = children_of(worker), descendants_of(worker)
+    os.kill(horse, signal.SIGKILL)
+    assert "killed" in reaches(store, killed, "failed").error
+    reaches(store, sound, "done")
+    eventually(lambda: not any(map(is_alive, racers)))

@@ -1,0 +1,38 @@
+"""What the queue and the API need to know about one kind of job."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar, get_args
+
+from pydantic import BaseModel
+
+from workers.attempt import Attempt
+from workers.store import Counts
+
+QueueName = Literal["live", "planning"]
+QUEUES: tuple[QueueName, ...] = get_args(QueueName)
+"""In the order in which workers serve them."""
+
+RequestT = TypeVar("RequestT", bound=BaseModel)
+ResultT = TypeVar("ResultT", bound=BaseModel)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobKind(Generic[RequestT, ResultT]):
+    name: str
+    """Its routes are under `/v1/<name>`. Stored with each job, so it must never change."""
+    noun: str
+    """One such job, in messages and in the OpenAPI document."""
+    request: type[RequestT]
+    result: type[ResultT]
+    run: Callable[[RequestT, Attempt], ResultT]
+    time_limit: Callable[[RequestT], float]
+    """Seconds. A job that overruns this by far is killed."""
+    example: dict[str, Any]
+    """A request, for the OpenAPI document."""
+    queue: QueueName = "planning"
+    admit: Callable[[RequestT], None] = lambda request: None
+    """Raises a `ValidationError` for a well-formed request that must not be queued."""
+    measure: Callable[[ResultT], Counts] = lambda result: {}
+    preload: tuple[str, ...] = ()
+    """Slow modules that `run` imports. A worker imports them once, before it forks."""
