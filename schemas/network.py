@@ -20,6 +20,15 @@ from schemas.base import (
     did_you_mean,
     refuse,
 )
+from schemas.composition import (
+    MAX_UNIT_TYPES,
+    Cars,
+    FleetUnits,
+    Kilometres,
+    TrainUnits,
+    UnitType,
+    check_unit_types,
+)
 
 MAX_STATIONS = 10_000
 MAX_SECTIONS = 20_000
@@ -44,6 +53,12 @@ class Station(Input):
     headway_station: Minutes | None = None
     turn_direct: Minutes | None = None
     turn_yard: Minutes | None = None
+    coupling: bool | None = None
+    """True: any train may gain or lose units here. False: none may. Unset: only between two trains, and
+    only at a yard or where planned trains start or end."""
+    day_storage: FleetUnits | None = None
+    """How many idle units it can hold by day. Unset: any number."""
+    night_storage: FleetUnits | None = None
 
     @property
     def label(self) -> str:
@@ -63,6 +78,7 @@ class Section(Input):
     """How each track may be used; forward runs from `from` to `to`. Unset: every track both ways."""
     headway_same: Minutes | None = None
     headway_opposite: Minutes | None = None
+    km: Kilometres | None = None
 
 
 class Diversion(Input):
@@ -85,6 +101,12 @@ class Network(Input):
     stations: list[Station] = Field(min_length=2, max_length=MAX_STATIONS)
     sections: list[Section] = Field(min_length=1, max_length=MAX_SECTIONS)
     diversions: list[Diversion] = Field(default_factory=list, max_length=100)
+    unit_types: list[UnitType] = Field(default_factory=list, max_length=MAX_UNIT_TYPES)
+    """With these and a timetable's `demand` or `composition`, a result has `rolling_stock.cover`."""
+    max_cars: Cars | None = None
+    """The longest train, in cars."""
+    max_units: TrainUnits | None = None
+    """The longest train, in units."""
 
     @cached_property
     def station_by_id(self) -> dict[str, Station]:
@@ -137,6 +159,7 @@ class Network(Input):
         self._check_stations(faults)
         self._check_sections(faults)
         self._check_diversions(faults)
+        check_unit_types(self.unit_types, ("unit_types",), faults)
         refuse("Network", faults)
         return self
 

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from schemas.base import Amount, Output
 from schemas.clock import Clock
+from schemas.composition import Cover
 from schemas.plan import TrainPlan
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -161,6 +162,8 @@ class RollingStock(Output):
     workings: list[Working] = Field(default_factory=list)
     stations: list[StationStock] = Field(default_factory=list)
     empty_runs: list[EmptyRun] = Field(default_factory=list)
+    cover: Cover | None = None
+    """Compositions, seats and storage, where the request gives unit types and demand or compositions."""
 
 
 class Clash(Output):

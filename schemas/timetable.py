@@ -7,8 +7,17 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, model_validator
 from pydantic_core import PydanticCustomError
 
-from schemas.base import Fault, Id, Input, Location, Minutes, Text, Weight, refuse
+from schemas.base import MAX_FAULTS, Fault, Id, Input, Location, Minutes, Text, Weight, refuse
 from schemas.clock import Clock, day_start, service_day
+from schemas.composition import (
+    ByClass,
+    Composition,
+    Passengers,
+    TrainUnits,
+    UnitType,
+    check_demand,
+    check_type_name,
+)
 from schemas.network import Network
 
 MAX_TRAINS = 30_000
@@ -44,6 +53,12 @@ class Stop(Input):
     stop_id: Id | None = None
     """The GTFS stop that this call was imported from."""
     stop_sequence: int | None = Field(None, ge=0, lt=2**32)
+    demand: ByClass | None = None
+    """Passengers on board from here to the next call. Default: the train's `demand`."""
+    composition: Composition | None = None
+    """The planned units from here on, where they change on the way."""
+    boardings: Passengers | None = None
+    alightings: Passengers | None = None
 
 
 class Trip(Input):
@@ -73,6 +88,13 @@ class Train(Input):
     delay_weight: Weight | None = None
     max_delay: Minutes | None = None
     trip: Trip | None = None
+    demand: ByClass | None = None
+    """Passengers on its busiest leg: a number, or a number for each class."""
+    composition: Composition | None = None
+    """The planned units, by type."""
+    max_units: TrainUnits | None = None
+    empty: bool = False
+    """It carries no passengers, and is there to move units."""
 
 
 class Timetable(Input):
@@ -114,6 +136,23 @@ class Timetable(Input):
                     if before is not None:
                         _check_leg(network, before, stop.station, where, faults)
                 before = stop.station
+        if network.unit_types:
+            self.fit_unit_types(network.unit_types, faults)
+
+    def fit_unit_types(self, unit_types: list[UnitType], faults: list[Fault]) -> None:
+        """Add a fault for each unit type or seat class that trains name and `unit_types` lacks."""
+        for index, train in enumerate(self.trains):
+            where: Location = ("timetable", "trains", index)
+            if train.unit_type:
+                check_type_name(train.unit_type, unit_types, (*where, "unit_type"), faults)
+            parts: list[tuple[Location, Train | Stop]] = [(where, train)]
+            parts += [((*where, "stops", position), stop) for position, stop in enumerate(train.stops)]
+            for place, part in parts:
+                check_demand(part.demand or {}, unit_types, (*place, "demand"), faults)
+                for name in part.composition or ():
+                    check_type_name(name, unit_types, (*place, "composition", name), faults)
+                if len(faults) >= MAX_FAULTS:
+                    return
 
 
 class Railway(Input):
