@@ -17,6 +17,7 @@ from schemas.clock import Clock
 
 MAX_TABLE_BYTES = 50_000_000
 MAX_WORKBOOK_BYTES = 200_000_000
+MAX_SHEETS = 200
 MAX_ROWS = 1_048_576
 MAX_COLUMNS = 16_384
 MAX_CELLS = 10_000_000
@@ -74,21 +75,28 @@ def clean(cell: str) -> str:
 
 def read_grid(data: bytes, name: str, *, encoding: str | None = None, sheet: str | None = None) -> Grid:
     """Read a file by what it holds, whatever its name. Of a workbook, `sheet` or the first filled one."""
+    return read_grids(data, name, encoding=encoding, sheet=sheet, most=1)[0]
+
+
+def read_grids(
+    data: bytes, name: str, *, encoding: str | None = None, sheet: str | None = None, most: int = MAX_SHEETS
+) -> list[Grid]:
+    """As `read_grid`, with every visible sheet that is filled."""
     if len(data) > MAX_TABLE_BYTES:
         raise TableError(name, f"The file is larger than {MAX_TABLE_BYTES // 1_000_000} MB.")
     if data.startswith(_OLD_EXCEL):
         raise TableError(name, "This is an old or password-protected workbook; save it as xlsx or CSV.")
-    separator = None
     if data.startswith(b"PK\x03\x04"):
-        lines = _workbook_lines(data, name, sheet)
+        grids = list(islice(_sheets(data, name, sheet), most))
     else:
         text = _decode(data, name, encoding)
         separator = find_separator(text)
         lines = _lines(split_rows(io.StringIO(text, newline=""), name, separator), name)
         lines = [line for line in lines if not line.cells[0].startswith(("```", "sep="))]
-    if not lines:
+        grids = [Grid(name, lines, separator)] if lines else []
+    if not grids:
         raise TableError(name, "The file is empty.")
-    return Grid(name, lines, separator)
+    return grids
 
 
 def _decode(data: bytes, name: str, encoding: str | None) -> str:
@@ -117,11 +125,15 @@ def find_separator(text: str) -> str:
 def split_rows(text: Iterable[str], name: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each row's number and its cells as they are written."""
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
-    number = 1
+    number, separators = 1, 2
     try:
         for cells in reader:
-            if reader.line_num > number and any(cell.count(separator) >= 2 for cell in cells if "\n" in cell):
-                raise TableError(name, "A quotation mark opens here and swallows the rows below.", number)
+            if reader.line_num > number:
+                inside = (line for cell in cells for line in cell.splitlines()[1:])
+                if any(line.count(separator) >= separators for line in inside):
+                    raise TableError(name, "A quotation mark opens here and swallows the rows below.", number)
+            elif len(cells) > 1:
+                separators = len(cells) - 1
             yield number, cells
             number = reader.line_num + 1
     except csv.Error:
@@ -143,33 +155,35 @@ def _lines(rows: Iterable[tuple[int, Iterable[str]]], name: str) -> list[Line]:
     return lines
 
 
-def _workbook_lines(data: bytes, name: str, sheet: str | None) -> list[Line]:
+def _sheets(data: bytes, name: str, sheet: str | None) -> Iterator[Grid]:
     from openpyxl import load_workbook  # Slow to import, and most tables are CSV.
 
     try:
         open_archive(io.BytesIO(data), MAX_WORKBOOK_BYTES).close()
         with warnings.catch_warnings(action="ignore"):
             book = load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = [page for page in book.worksheets if page.sheet_state == "visible"]
-            if sheet is not None:
-                pages = [page for page in book.worksheets if page.title.casefold() == sheet.casefold()]
-                if not pages:
-                    raise TableError(
-                        name, f"There is no sheet {sheet!r}.{did_you_mean(sheet, book.sheetnames)}"
-                    )
-            for page in pages:
-                # Some programs declare a wrong size, which would cut the table short.
-                page.reset_dimensions()
+        pages = [page for page in book.worksheets if page.sheet_state == "visible"]
+        if sheet is not None:
+            pages = [page for page in book.worksheets if page.title.casefold() == sheet.casefold()]
+            if not pages:
+                raise TableError(name, f"There is no sheet {sheet!r}.{did_you_mean(sheet, book.sheetnames)}")
+        if len(pages) > MAX_SHEETS:
+            raise TableError(name, f"The workbook has more than {MAX_SHEETS} sheets; name the one to read.")
+        for page in pages:
+            title = f"{name}, sheet {page.title!r}" if len(book.worksheets) > 1 else name
+            # Some programs declare a wrong size, which would cut the table short.
+            page.reset_dimensions()
+            with warnings.catch_warnings(action="ignore"):
                 rows = (map(_shown, row) for row in page.iter_rows(values_only=True))
-                if lines := _lines(enumerate(rows, start=1), name):
-                    return lines
+                lines = _lines(enumerate(rows, start=1), title)
+            if lines:
+                yield Grid(title, lines, None)
     except TableError:
         raise
     except ArchiveError as error:
         raise TableError(name, str(error)) from None
     except Exception as error:  # openpyxl has no error type of its own for a damaged file.
         raise TableError(name, "This is not an xlsx workbook, or it is damaged.") from error
-    return []
 
 
 def _shown(value: object) -> str:

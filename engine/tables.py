@@ -21,7 +21,7 @@ from schemas.base import did_you_mean
 from schemas.clock import LAST_HOUR, Clock
 from schemas.network import plain
 
-__all__ = ["Row", "TableError", "column_key", "find_rows", "read_table", "read_time", "write_table"]
+__all__ = ["Row", "TableError", "find_rows", "read_table", "read_time", "spreadsheet_bytes", "write_table"]
 
 MAX_TITLE_ROWS = 30
 
@@ -56,6 +56,7 @@ def read_time(text: str) -> Clock | None:
 @dataclass(frozen=True)
 class _Header:
     grid: Grid
+    heading: Line
     positions: Mapping[str, int]
 
     @cached_property
@@ -83,6 +84,14 @@ class Row:
     def row_number(self) -> int:
         """As a spreadsheet or an editor shows it."""
         return self.line.number
+
+    @property
+    def other_columns(self) -> list[str]:
+        """The table's headings that were not asked for."""
+        known = set(self.header.positions.values())
+        return [
+            cell for position, cell in enumerate(self.header.heading.cells) if cell and position not in known
+        ]
 
     def error(self, column: str | None, message: str) -> TableError:
         """An error about this row, for the caller to raise."""
@@ -170,25 +179,8 @@ def find_rows(
     aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Row]:
     """As `read_table`, for a file that is already read."""
-    columns = {
-        column_key(heading): column
-        for column in (*required, *optional)
-        for heading in (column, *(aliases or {}).get(column, ()))
-    }
-
-    def named(line: Line) -> list[str | None]:
-        return [columns.get(column_key(cell)) for cell in line.cells]
-
-    heading = max(grid.lines[:MAX_TITLE_ROWS], key=lambda line: len(set(required) & set(named(line))))
-    found = named(heading)
-    for column in (*required, *optional):
-        if found.count(column) > 1:
-            raise TableError(grid.name, f"The column {column!r} appears twice.", heading.number)
-        if column in required and column not in found:
-            spare = [cell for cell, known in zip(heading.cells, found, strict=True) if not known]
-            message = f"There is no column {column!r}; the header needs {', '.join(required)}."
-            raise TableError(grid.name, message + did_you_mean(column, spare), heading.number)
-    header = _Header(grid, {column: position for position, column in enumerate(found) if column})
+    heading, positions = find_header(grid.name, grid.lines, required, optional, aliases)
+    header = _Header(grid, heading, positions)
     lines = [line for line in grid.lines if line.number > heading.number and line.cells != heading.cells]
     if lines and plain(next(filter(None, lines[-1].cells))).rstrip(":") in _TOTALS:
         lines.pop()
@@ -199,6 +191,35 @@ def find_rows(
             )
             raise TableError(grid.name, message, line.number)
     return [Row(header, line) for line in lines]
+
+
+def find_header(
+    name: str,
+    lines: Sequence[Line],
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    aliases: Mapping[str, Sequence[str]] | None = None,
+) -> tuple[Line, dict[str, int]]:
+    """The header among a file's opening lines, and the position of each known column."""
+    columns = {
+        column_key(heading): column
+        for column in (*required, *optional)
+        for heading in (column, *(aliases or {}).get(column, ()))
+    }
+
+    def named(line: Line) -> list[str | None]:
+        return [columns.get(column_key(cell)) for cell in line.cells]
+
+    heading = max(lines[:MAX_TITLE_ROWS], key=lambda line: len(set(required) & set(named(line))))
+    found = named(heading)
+    for column in (*required, *optional):
+        if found.count(column) > 1:
+            raise TableError(name, f"The column {column!r} appears twice.", heading.number)
+        if column in required and column not in found:
+            spare = [cell for cell, known in zip(heading.cells, found, strict=True) if not known]
+            message = f"There is no column {column!r}; the header needs {', '.join(required)}."
+            raise TableError(name, message + did_you_mean(column, spare), heading.number)
+    return heading, {column: position for position, column in enumerate(found) if column}
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

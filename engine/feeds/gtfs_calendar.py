@@ -1,3 +1,74 @@
 """Which services run on a date."""
 
+import datetime as dt
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from engine.feeds.errors import FeedError
+from engine.feeds.gtfs_files import FeedFiles
+from engine.grids import TableError
+
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+_DATE = re.compile(r"([0-9]{4})[-/]?([0-9]{2})[-/]?([0-9]{2})(?:\.0)?")
+
+
+@dataclass(frozen=True)
+class _Weekly:
+    service: str
+    weekdays: tuple[bool, ...]
+    first: dt.date
+    last: dt.date
+
+
+@dataclass(frozen=True)
+class Calendar:
+    weekly: list[_Weekly]
+    exceptions: dict[tuple[dt.date, str], bool]
+
+    def services_on(self, date: dt.date) -> set[str]:
+        usual = {w.service for w in self.weekly if w.first <= date <= w.last and w.weekdays[date.weekday()]}
+        changes = {service: runs for (day, service), runs in self.exceptions.items() if day == date}
+        return {service for service in usual | changes.keys() if changes.get(service, True)}
+
+    def span(self, services: Collection[str]) -> tuple[dt.date, dt.date] | None:
+        """The first and last date that the calendar gives these services."""
+        dates = [day for w in self.weekly if w.service in services for day in (w.first, w.last)]
+        dates += [day for (day, service), runs in self.exceptions.items() if runs and service in services]
+        return (min(dates), max(dates)) if dates else None
+
+
+def read_calendar(files: FeedFiles) -> Calendar:
+    weekly, exceptions = [], {}
+    name = "calendar.txt"
+    for row, (service, first, last, *days) in files.rows(
+        name, ("service_id", "start_date", "end_date", *WEEKDAYS)
+    ):
+        runs = tuple(
+            _choice(day, "10", name, row, column) for day, column in zip(days, WEEKDAYS, strict=True)
+        )
+        weekly.append(
+            _Weekly(service, runs, _date(first, name, row, "start_date"), _date(last, name, row, "end_date"))
+        )
+    name = "calendar_dates.txt"
+    for row, (service, date, kind) in files.rows(name, ("service_id", "date", "exception_type")):
+        exceptions[_date(date, name, row, "date"), service] = _choice(kind, "12", name, row, "exception_type")
+    if not weekly and not exceptions:
+        raise FeedError("The feed has no dates: it needs calendar.txt or calendar_dates.txt.")
+    return Calendar(weekly, exceptions)
+
+
+def _choice(text: str, yes_and_no: str, file: str, row: int, column: str) -> bool:
+    yes, no = yes_and_no[0], yes_and_no[1]
+    if (digit := text.removesuffix(".0")) not in (yes, no):
+        raise TableError(file, f"Expected {yes} or {no}, not {text[:60]!r}.", row, column)
+    return digit == yes
+
+
+def _date(text: str, file: str, row: int, column: str) -> dt.date:
+    match = _DATE.fullmatch(text)
+    try:
+        return dt.date.fromisoformat("".join(match.groups()) if match else "")
+    except ValueError:
+        raise TableError(file, f"Expected a date such as 20260131, not {text[:60]!r}.", row, column) from None

@@ -11,7 +11,8 @@ from schemas.timetable import Railway, Train
 COLUMNS = (
     "train", "train_name", "from", "from_name", "to", "to_name", "status",
     "planned_departure", "departure", "departure_delay", "planned_arrival", "arrival", "arrival_delay",
-    "calls_at_from", "calls_at_to", "track", "from_platform", "to_platform", "unit", "from_yard", "wrong_line",
+    "calls_at_from", "calls_at_to",
+    "track", "from_platform", "to_platform", "unit", "from_yard", "wrong_line",
 )  # fmt: skip
 
 

@@ -1,0 +1,130 @@
+"""The two tables in which an operator corrects what an import has inferred."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from engine.feeds.draft import Assumptions, Place
+from engine.feeds.line import Pair, pair_of
+from engine.grids import Grid, read_grids
+from engine.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, spreadsheet_bytes, write_table
+from schemas.base import did_you_mean
+from schemas.network import MAX_TRACKS, MAX_UNITS, Network, plain
+
+_STATION_MINUTES = ("headway_station", "turn_direct", "turn_yard")
+_SECTION_MINUTES = ("headway_same", "headway_opposite")
+_STATION_FIELDS = ("name", "tracks", "yard", "units", "can_turn", *_STATION_MINUTES)
+_SECTION_FIELDS = ("tracks", *_SECTION_MINUTES)
+_SECTION_LABELS = ("from_name", "to_name")
+
+Fields = dict[str, Any]
+"""The fields of a `Station` or `Section` that a row fills."""
+
+
+@dataclass(frozen=True)
+class Corrections:
+    stations: dict[str, Fields]
+    sections: dict[Pair, Fields]
+    """No tracks means that there is no such section."""
+
+
+@dataclass(frozen=True)
+class CorrectionTables:
+    """The operator's rows, read before the stations that they name are known."""
+
+    stations: list[Row]
+    sections: list[Row]
+
+    def resolve(self, places: Mapping[str, Place], assumptions: Assumptions) -> Corrections:
+        names, corrections = _Names(places), Corrections({}, {})
+        for row in self.stations:
+            station = names.find(row, "station")
+            if station in corrections.stations:
+                raise row.error("station", f"{row.get('station')!r} is listed twice.")
+            corrections.stations[station] = _station_fields(row)
+            names.add(row.get("name"), station)
+        for row in self.sections:
+            pair = pair_of(names.find(row, "from"), names.find(row, "to"))
+            if pair[0] == pair[1]:
+                raise row.error("to", "A section joins two different stations.")
+            if pair in corrections.sections:
+                raise row.error("to", "The section is listed twice; one row serves both directions.")
+            fields: Fields = {"tracks": row.integer("tracks", 0, MAX_TRACKS)} if row.has("tracks") else {}
+            corrections.sections[pair] = fields | _minutes(row, _SECTION_MINUTES)
+        for row in (*self.stations, *self.sections):
+            sentence = "Columns that the corrections do not have are passed over"
+            assumptions.add_all("unknown_column", sentence, row.other_columns)
+        return corrections
+
+
+def read_corrections(files: Mapping[str, bytes], encoding: str | None = None) -> CorrectionTables:
+    """Read files by name. A table, or a workbook's sheet, with a `from` or `to` column is of sections."""
+    tables = CorrectionTables([], [])
+    for name, data in files.items():
+        for grid in read_grids(data, name, encoding=encoding):
+            if _is_of_sections(grid):
+                tables.sections.extend(find_rows(grid, ("from", "to"), (*_SECTION_FIELDS, *_SECTION_LABELS)))
+            else:
+                aliases = {"station": ("id", "station_id"), "tracks": ("platforms",)}
+                tables.stations.extend(find_rows(grid, ("station",), _STATION_FIELDS, aliases))
+    return tables
+
+
+def write_corrections(network: Network) -> dict[str, bytes]:
+    """A network as the two tables, by file name. Read back unchanged, they give the same network."""
+    label = {station.id: station.label for station in network.stations}
+    stations = ([s.id, *(getattr(s, field) for field in _STATION_FIELDS)] for s in network.stations)
+    sections = (
+        [s.from_, s.to, label[s.from_], label[s.to], *(getattr(s, field) for field in _SECTION_FIELDS)]
+        for s in network.sections
+    )
+    return {
+        "stations.csv": spreadsheet_bytes(write_table(("station", *_STATION_FIELDS), stations)),
+        "sections.csv": spreadsheet_bytes(
+            write_table(("from", "to", *_SECTION_LABELS, *_SECTION_FIELDS), sections)
+        ),
+    }
+
+
+def _is_of_sections(grid: Grid) -> bool:
+    keys = {column_key(cell) for line in grid.lines[:MAX_TITLE_ROWS] for cell in line.cells}
+    return "station" not in keys and not keys.isdisjoint(("from", "to"))
+
+
+def _station_fields(row: Row) -> Fields:
+    fields: Fields = {flag: row.boolean(flag) for flag in ("yard", "can_turn") if row.has(flag)}
+    for column, least, most in (("tracks", 1, MAX_TRACKS), ("units", 0, MAX_UNITS)):
+        if row.has(column):
+            fields[column] = row.integer(column, least, most)
+    if row.has("name"):
+        fields["name"] = row.text("name")[:500]
+    if fields.get("yard") is False and fields.get("units", 0) > fields.get("tracks", MAX_TRACKS):
+        raise row.error("units", f"Without a yard, {fields['units']} units need as many tracks to stand on.")
+    return fields | _minutes(row, _STATION_MINUTES)
+
+
+def _minutes(row: Row, columns: tuple[str, ...]) -> Fields:
+    return {column: row.number(column, 0, 1440) for column in columns if row.has(column)}
+
+
+class _Names:
+    def __init__(self, places: Mapping[str, Place]) -> None:
+        self._places = places
+        self._by_spelling: dict[str, set[str]] = {}
+        for station, place in places.items():
+            # A spreadsheet drops the zeros that an id begins with.
+            for spelling in (station, place.name, station.lstrip("0")):
+                self.add(spelling, station)
+
+    def add(self, spelling: str, station: str) -> None:
+        self._by_spelling.setdefault(plain(spelling), set()).add(station)
+
+    def find(self, row: Row, column: str) -> str:
+        name = row.text(column)
+        found = [name] if name in self._places else sorted(self._by_spelling.get(plain(name), ()))
+        if len(found) > 1:
+            raise row.error(column, f"{name!r} could be any of {', '.join(map(repr, found))}; use an id.")
+        if not found:
+            hint = did_you_mean(name, [*self._places, *(place.name for place in self._places.values())])
+            raise row.error(column, f"Unknown station {name!r}.{hint}")
+        return found[0]

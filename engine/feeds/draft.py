@@ -1,0 +1,118 @@
+"""A timetable as its source gives it: calls, but no line, tracks or units yet."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from math import cos, hypot, radians
+from typing import NamedTuple
+
+from schemas.result import Notice
+from schemas.timetable import Trip
+
+DAY_SECONDS = 24 * 3600
+MAX_NAMED = 8
+"""How many trains or places an assumption names before it says "and 12 more"."""
+
+_METRES_PER_DEGREE = 111_200
+
+
+@dataclass(frozen=True)
+class Place:
+    name: str
+    position: tuple[float, float] | None = None
+    """Latitude and longitude."""
+
+    def metres_to(self, other: "Place") -> float | None:
+        if self.position is None or other.position is None:
+            return None
+        (north, east), (other_north, other_east) = self.position, other.position
+        across = ((east - other_east + 180) % 360 - 180) * cos(radians((north + other_north) / 2))
+        return hypot(north - other_north, across) * _METRES_PER_DEGREE
+
+
+class Call(NamedTuple):
+    """Times are seconds; both are None where the source leaves them blank."""
+
+    station: str
+    arrival: int | None
+    departure: int | None
+    passing: bool = False
+    stop_id: str | None = None
+    stop_sequence: int | None = None
+
+
+@dataclass(frozen=True)
+class Course:
+    """A train to be. Its first and last calls have times, and no two in a row are at one station."""
+
+    id: str
+    calls: Sequence[Call]
+    route: str = ""
+    name: str | None = None
+    block: str | None = None
+    unit_type: str | None = None
+    trip: Trip | None = None
+
+
+@dataclass
+class Assumptions:
+    """What an import guessed, mended or left out: one sentence for each kind, naming the first cases."""
+
+    _cases: dict[tuple[str, str], dict[str, None]] = field(default_factory=dict)
+
+    def add(self, kind: str, sentence: str, *cases: str) -> None:
+        self._cases.setdefault((kind, sentence), {}).update(dict.fromkeys(cases))
+
+    def add_all(self, kind: str, sentence: str, cases: Iterable[str]) -> None:
+        """Say nothing if there is no case."""
+        for case in cases:
+            self.add(kind, sentence, case)
+
+    def notices(self) -> list[Notice]:
+        return [
+            Notice(kind=kind, message=f"{sentence}: {some_of(list(cases))}." if cases else f"{sentence}.")
+            for (kind, sentence), cases in self._cases.items()
+        ]
+
+
+def some_of(names: Sequence[str]) -> str:
+    more = len(names) - MAX_NAMED
+    return ", ".join(names[:MAX_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def past_midnight(calls: Sequence[Call]) -> list[Call]:
+    """Count on from 24:00 where the source starts again at 00:00."""
+    counted, latest = [], 0
+    for call in calls:
+        if call.arrival is not None and call.departure is not None:
+            arrival = call.arrival + DAY_SECONDS * (call.arrival < latest - DAY_SECONDS // 2)
+            latest = call.departure + DAY_SECONDS * (call.departure < arrival - DAY_SECONDS // 2)
+            if (arrival, latest) != (call.arrival, call.departure):
+                call = call._replace(arrival=arrival, departure=latest)
+        counted.append(call)
+    return counted
+
+
+def first_backwards(calls: Sequence[Call]) -> int | None:
+    """The position of the first call at which time runs backwards."""
+    latest = 0
+    for position, call in enumerate(calls):
+        if call.arrival is not None and call.departure is not None:
+            if not latest <= call.arrival <= call.departure:
+                return position
+            latest = call.departure
+    return None
+
+
+def joined(calls: Sequence[Call]) -> list[Call]:
+    """Make one call of several in a row at the same station."""
+    kept: list[Call] = []
+    for call in calls:
+        if not kept or kept[-1].station != call.station:
+            kept.append(call)
+            continue
+        first = kept[-1]
+        kept[-1] = (call if first.passing else first)._replace(
+            arrival=call.arrival if first.arrival is None else first.arrival,
+            departure=first.departure if call.departure is None else call.departure,
+        )
+    return kept

@@ -1,0 +1,185 @@
+"""The rail routes and trips of a GTFS feed, and their calls."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import inf
+from typing import NamedTuple
+
+from engine.feeds.draft import Assumptions, Call, first_backwards, joined, past_midnight, some_of
+from engine.feeds.errors import FeedError
+from engine.feeds.gtfs_files import FeedFiles
+from engine.grids import TableError
+from engine.tables import read_time
+from schemas.base import did_you_mean
+from schemas.network import plain
+from schemas.timetable import MAX_TRAINS
+
+MAX_STOP_TIMES = 3_000_000
+"""Rows of `stop_times.txt` that are kept: those of the day's trips and of the ones that show the line."""
+
+_RAIL_TYPES = frozenset(
+    (0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), *range(1400, 1500))
+)
+_time = lru_cache(maxsize=100_000)(read_time)
+
+
+class Route(NamedTuple):
+    names: tuple[str, ...]
+    """Its id, short name and long name."""
+    rail: bool
+
+    @property
+    def label(self) -> str:
+        return self.names[1] or self.names[2] or self.names[0]
+
+
+class _Row(NamedTuple):
+    sequence: int
+    stop_id: str
+    arrival: int | None
+    departure: int | None
+    passing: bool
+
+
+@dataclass
+class FeedTrip:
+    id: str
+    route: str
+    service: str
+    name: str
+    block: str
+    rows: list[_Row] = field(default_factory=list)
+    starts: list[range] = field(default_factory=list)
+    """From `frequencies.txt`."""
+
+    def calls(self, station_of: dict[str, str], assumptions: Assumptions) -> list[Call] | None:
+        """The calls in order and mended, or None if they make no train."""
+        stated = [
+            Call(station_of[row.stop_id], row.arrival, row.departure, row.passing, row.stop_id, row.sequence)
+            for row in sorted(dict.fromkeys(self.rows), key=lambda row: row.sequence)
+        ]
+        counted = past_midnight(stated)
+        calls = joined(counted)
+        timed = [position for position, call in enumerate(calls) if call.arrival is not None]
+        if len(timed) < 2:
+            assumptions.add("trip_left_out", "Trips with fewer than two timed stations are left out", self.id)
+            return None
+        if first_backwards(counted) is not None:
+            assumptions.add("trip_left_out", "Trips whose times run backwards are left out", self.id)
+            return None
+        kept = calls[timed[0] : timed[-1] + 1]
+        for happened, sentence in (
+            (counted != stated, "Times that start again at 00:00 within a trip are taken as after midnight"),
+            (len(calls) < len(counted), "Two calls in a row at one station are taken as one"),
+            (len(kept) < len(calls), "Stops without times at either end of a trip are left out"),
+            (len(timed) < len(kept), "Blank times are interpolated"),
+        ):
+            if happened:
+                assumptions.add("trip_mended", sentence, self.id)
+        return kept
+
+
+def read_routes(files: FeedFiles) -> dict[str, Route]:
+    routes = {}
+    rows = files.rows("routes.txt", ("route_id", "route_type"), ("route_short_name", "route_long_name"))
+    for row, (route_id, kind, short, long) in rows:
+        rail = _whole(kind, "routes.txt", row, "route_type") in _RAIL_TYPES
+        routes[route_id] = Route((route_id, short, long), rail)
+    return routes
+
+
+def choose_routes(routes: dict[str, Route], wanted: Sequence[str], assumptions: Assumptions) -> set[str]:
+    """The ids of the rail routes with one of the wanted ids or names; all of them if none is wanted."""
+    rail = {route_id for route_id, route in routes.items() if route.rail}
+    if not rail:
+        raise FeedError("The feed has no rail, metro or tram route in routes.txt.")
+    if not wanted:
+        others = (route.label for route in routes.values() if not route.rail)
+        assumptions.add_all("not_rail", "Routes that are not on rails are left out", others)
+        return rail
+    chosen: set[str] = set()
+    for name in wanted:
+        found = {name} & routes.keys() or {
+            route_id
+            for route_id, route in routes.items()
+            if plain(name) in map(plain, filter(None, route.names))
+        }
+        if not found & rail:
+            known = sorted({routes[route_id].label for route_id in rail})
+            hint = did_you_mean(name, {name for route_id in rail for name in routes[route_id].names})
+            problem = f"Route {name!r} is not on rails." if found else f"Unknown route {name!r}.{hint}"
+            raise FeedError(f"{problem} The rail routes are {some_of(known)}.")
+        chosen |= found & rail
+    if chosen != rail:
+        assumptions.add("routes_chosen", "Trains of other routes are left out, even where they share tracks")
+    return chosen
+
+
+def read_trips(files: FeedFiles, routes: dict[str, Route], assumptions: Assumptions) -> dict[str, FeedTrip]:
+    """The trips on rails, as yet without calls."""
+    trips: dict[str, FeedTrip] = {}
+    rows = files.rows("trips.txt", ("trip_id", "route_id", "service_id"), ("trip_short_name", "block_id"))
+    for row, cells in rows:
+        trip = FeedTrip(cells[0], cells[1], cells[2], name=cells[3], block=cells[4])
+        if not trip.id or not trip.service:
+            raise TableError("trips.txt", "The cell is empty.", row, "service_id" if trip.id else "trip_id")
+        if trip.route not in routes:
+            assumptions.add("trip_left_out", "Trips of a route that routes.txt lacks are left out", trip.id)
+        elif routes[trip.route].rail and trips.setdefault(trip.id, trip) != trip:
+            raise TableError("trips.txt", f"Trip {trip.id!r} is listed twice, differently.", row, "trip_id")
+    return trips
+
+
+def read_stop_times(files: FeedFiles, trips: dict[str, FeedTrip], stop_ids: Collection[str]) -> None:
+    """Give these trips their rows."""
+    name, kept = "stop_times.txt", 0
+    required = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
+    for row, cells in files.rows(name, required, ("pickup_type", "drop_off_type"), most=inf):
+        trip_id, stop_id, sequence, arrives, leaves, pickup, drop_off = cells
+        if trip_id not in trips:
+            continue
+        if stop_id not in stop_ids:
+            raise TableError(name, f"Stop {stop_id[:60]!r} is not in stops.txt.", row, "stop_id")
+        if (kept := kept + 1) > MAX_STOP_TIMES:
+            raise FeedError(f"The trips have more than {MAX_STOP_TIMES:,} stop times; choose some routes.")
+        arrival = departure = None
+        if arrives or leaves:
+            arrival = _seconds(arrives or leaves, name, row, "arrival_time" if arrives else "departure_time")
+            departure = _seconds(leaves or arrives, name, row, "departure_time")
+        number = _whole(sequence, name, row, "stop_sequence")
+        passing = pickup in ("1", "1.0") and drop_off in ("1", "1.0")
+        trips[trip_id].rows.append(_Row(number, stop_id, arrival, departure, passing))
+
+
+def read_frequencies(files: FeedFiles, trips: dict[str, FeedTrip]) -> None:
+    name = "frequencies.txt"
+    for row, (trip_id, start, end, headway) in files.rows(
+        name, ("trip_id", "start_time", "end_time", "headway_secs")
+    ):
+        if trip_id in trips:
+            first, last = _seconds(start, name, row, "start_time"), _seconds(end, name, row, "end_time")
+            if not (every := _whole(headway, name, row, "headway_secs")):
+                raise TableError(name, "A headway must be longer than 0 seconds.", row, "headway_secs")
+            if last < first:
+                raise TableError(name, "The end is before the start; write 00:30 as 24:30.", row, "end_time")
+            trips[trip_id].starts.append(range(first, max(last, first + 1), every))
+            if sum(map(len, trips[trip_id].starts)) > MAX_TRAINS:
+                raise TableError(name, f"Trip {trip_id!r} runs more than {MAX_TRAINS:,} times a day.", row)
+
+
+def _seconds(text: str, file: str, row: int, column: str) -> int:
+    time = _time(text)
+    if time is None:
+        raise TableError(file, f"Expected a time such as 07:05:00, not {text[:60]!r}.", row, column)
+    return int(time)
+
+
+def _whole(text: str, file: str, row: int, column: str) -> int:
+    try:
+        value = float(text)
+    except ValueError:
+        value = -1
+    if not (0 <= value < 2**32 and value % 1 == 0):
+        raise TableError(file, f"Expected a whole number, not {text[:60]!r}.", row, column)
+    return int(value)
