@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from engine.archives import ArchiveError, open_archive
+from engine.text import TextError, decode
 from schemas.base import did_you_mean
 from schemas.clock import Clock
 
@@ -89,7 +90,10 @@ def read_grids(
     if data.startswith(b"PK\x03\x04"):
         grids = list(islice(_sheets(data, name, sheet), most))
     else:
-        text = _decode(data, name, encoding)
+        try:
+            text = decode(data, encoding)
+        except TextError as error:
+            raise TableError(name, error.reason, error.line) from None
         separator = find_separator(text)
         lines = _lines(split_rows(io.StringIO(text, newline=""), name, separator), name)
         lines = [line for line in lines if not line.cells[0].startswith(("```", "sep="))]
@@ -97,15 +101,6 @@ def read_grids(
     if not grids:
         raise TableError(name, "The file is empty.")
     return grids
-
-
-def _decode(data: bytes, name: str, encoding: str | None) -> str:
-    marked = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else encoding or "utf-8-sig"
-    try:
-        return data.decode(marked)
-    except UnicodeDecodeError as error:
-        row = data.count(b"\n", 0, error.start) + 1
-        raise TableError(name, "The text is not UTF-8; save the file as CSV UTF-8.", row) from None
 
 
 def find_separator(text: str) -> str:

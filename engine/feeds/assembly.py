@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
 from engine.feeds.corrections import Corrections, CorrectionTables
 from engine.feeds.draft import Assumptions, Course, Place
@@ -19,7 +19,7 @@ from engine.rescheduling.report.warnings import list_warnings
 from schemas.feeds import Imported
 from schemas.network import MAX_STATIONS, MAX_TRACKS, Network
 from schemas.request import Request
-from schemas.timetable import Railway, Timetable
+from schemas.timetable import Railway, Timetable, TimeZone
 
 
 def assemble(
@@ -48,7 +48,8 @@ def assemble(
     trains = [lay_out(course, line) for course in ordered]
     try:
         timetable = Timetable.model_validate({"date": date, "timezone": timezone, "trains": trains})
-        request = Request(network=_bare_network(timetable, places, corrections), timetable=timetable)
+        network = _bare_network(timetable, places, corrections)
+        request = Request.model_validate({"network": network, "timetable": timetable})
     except ValidationError as error:
         raise _unfit(error, trains) from None
     equip(request, corrections, min_tracks)
@@ -58,10 +59,17 @@ def assemble(
     if rounding:
         assumptions.add("rounded_times", "Times keep their seconds here; plans round them up to the minute")
     return Imported(
-        railway=Railway(network=request.network, timetable=timetable),
+        railway=Railway(network=network, timetable=timetable),
         assumptions=assumptions.notices(),
         conflicts=[notice for notice in warnings if notice not in rounding],
     )
+
+
+def checked_timezone(name: str) -> str:
+    try:
+        return TypeAdapter(TimeZone).validate_python(name)
+    except ValidationError:
+        raise FeedError(f"Expected a time zone such as Europe/Madrid, not {name[:60]!r}.") from None
 
 
 def _corrected_line(
@@ -125,7 +133,7 @@ def _describe(
     network, trains = railway.network, railway.timetable.trains
     label = {station.id: station.label for station in network.stations}
     passed = (label[s.station] for train in trains for s in train.stops if s.passing and not s.stop_id)
-    sentence = "From the stopping patterns, trains pass some stations without calling, at times shared out by distance"
+    sentence = "Some trains are taken to pass these stations without calling, at estimated times"
     assumptions.add_all("passing_times", sentence, passed)
 
     def open_stations(field: str) -> list[Any]:
@@ -151,7 +159,8 @@ def _describe(
     stock = sorted(
         ((sum(s.stock.values()), s.label) for s in open_stations("units")), key=lambda item: -item[0]
     )
-    sentence = f"The fewest units that run the timetable with no empty runs are assumed, {sum(n for n, _ in stock)} in all"
+    fleet = sum(count for count, _ in stock)
+    sentence = f"The fleet is taken as the fewest units that run the day with no empty runs, {fleet} in all"
     assumptions.add_all("fleet", sentence, (f"{name} {count}" for count, name in stock if count))
     unused = [places[station].name for station in corrections.stations if station not in label]
     unused += [

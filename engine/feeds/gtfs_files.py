@@ -109,9 +109,8 @@ def open_feed(source: Path | bytes, encoding: str | None = None) -> Iterator[Fee
             if isinstance(source, Path) and source.is_dir():
                 root = source
             else:
-                file = stack.enter_context(
-                    source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
-                )
+                file: IO[bytes] = source.open("rb") if isinstance(source, Path) else io.BytesIO(source)
+                stack.enter_context(file)
                 if file.seek(0, io.SEEK_END) > MAX_ARCHIVE_BYTES:
                     raise FeedError(f"The archive is larger than {MAX_ARCHIVE_BYTES // 1_000_000} MB.")
                 root = stack.enter_context(open_archive(file, MAX_UNPACKED_BYTES))

@@ -6,9 +6,7 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
-
-from engine.feeds.assembly import assemble
+from engine.feeds.assembly import assemble, checked_timezone
 from engine.feeds.corrections import read_corrections
 from engine.feeds.draft import DAY_SECONDS, Assumptions, Call, Course
 from engine.feeds.errors import FeedError
@@ -27,7 +25,7 @@ from engine.feeds.infrastructure import USUAL_TRACKS
 from engine.grids import TableError
 from schemas.clock import Clock, day_start
 from schemas.feeds import Imported
-from schemas.timetable import MAX_STOPS, MAX_TRAINS, TimeZone, Trip
+from schemas.timetable import MAX_STOPS, MAX_TRAINS, Trip
 
 MAX_OTHER_TRIPS = 20_000
 """Trips of other days and routes that are read only because their stopping patterns show the line."""
@@ -95,13 +93,6 @@ def import_gtfs(
         timezone,
         min_tracks,
     )
-
-
-def checked_timezone(name: str) -> str:
-    try:
-        return TypeAdapter(TimeZone).validate_python(name)
-    except ValidationError:
-        raise FeedError(f"Expected a time zone such as Europe/Madrid, not {name[:60]!r}.") from None
 
 
 def _agency_timezone(files: FeedFiles, assumptions: Assumptions) -> str | None:

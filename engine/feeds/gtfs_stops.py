@@ -14,8 +14,8 @@ SAME_STATION_METRES = 300
 
 _PLATFORM = re.compile(
     r"[\s,(/–-]+(?:(?:north|south|east|west|in|out)-?bound|[nsew]b|uptown\)|downtown\)"
-    r"|(?:platform|plat\.?|track|gleis|voie|quai|v[ií]a|and[eé]n|binario|spoor|perron) ?(?:[0-9]+[a-z]?|[a-z]))"
-    r"(?: platform)?\)?$",
+    r"|(?:platform|plat\.?|track|gleis|voie|quai|v[ií]a|and[eé]n|binario|spoor|perron)"
+    r" ?(?:[0-9]+[a-z]?|(?<= )[a-z]))(?: platform)?\)?$",
     re.IGNORECASE,
 )
 

@@ -20,8 +20,10 @@ SAVED_PER_STOP_SECONDS = 150
 """The most that a train gains by passing a station: braking, dwell and starting."""
 MAX_DETOUR = 1.35
 """A way's length over the straight line. Twice this is allowed where some train calls along the way."""
-MAX_OFF_LINE = 1.03
-"""The same for a station that is taken to lie on a hop from its position alone."""
+MAX_OFF_LINE = 1.06
+"""Up to this ratio a way counts as straight."""
+MAX_VEER = 0.25
+"""The share of a section's length that may be lost by heading off to one side: about 40 degrees."""
 
 _METRES_PER_SECOND = 15
 """Gives a length to a hop between stations without positions."""
@@ -42,13 +44,14 @@ class _Hop:
 class Line:
     def __init__(
         self,
-        courses: Iterable[Course],
+        courses: Collection[Course],
         places: Mapping[str, Place],
         stated: Collection[Pair] = (),
         denied: Collection[Pair] = (),
     ) -> None:
         """`stated` pairs are sections whatever the patterns suggest, and `denied` ones are not."""
         self._places = places
+        self._run_through = {call.station for course in courses for call in course.calls[1:-1]}
         self._hops = _read_hops(courses)
         self._routes_at: dict[str, set[str]] = {}
         for pair, hop in self._hops.items():
@@ -99,7 +102,7 @@ class Line:
             return self._shortest(pair, inf)
         detour = MAX_DETOUR * (1 if hop.stopping_seconds is None else 2)
         way = self._shortest(pair, detour * self._length(pair))
-        if way and self._in_time(way, hop):
+        if way and self._could_take(way, hop):
             return way
         way = (None if way else self._through_skipped(pair, hop)) or list(pair)
         for section in (pair_of(*ends) for ends in pairwise(way)):
@@ -107,12 +110,17 @@ class Line:
                 self._lay(section, min(hop.seconds) * min(1, self._length(section) / self._length(pair)))
         return way
 
-    def _in_time(self, way: list[str], hop: _Hop) -> bool:
+    def _could_take(self, way: list[str], hop: _Hop) -> bool:
+        length = sum(self.length(*ends) for ends in pairwise(way))
+        metres = self._metres(way[0], way[-1])
+        straight = metres is not None and length <= MAX_OFF_LINE * metres
+        if straight and hop.stopping_seconds is not None:
+            return True
+        if not straight and hop.stopping_seconds is None and len(way) == 3:
+            return False  # The third side of a triangle: no train is seen to go round by the other two.
         stopping = sum(self._quickest[pair_of(*ends)] for ends in pairwise(way))
-        seconds = median(hop.seconds)
-        return seconds > 0.5 * stopping - 1 and seconds >= 0.9 * stopping - SAVED_PER_STOP_SECONDS * (
-            len(way) - 2
-        )
+        passed, seconds = len(way) - 2, median(hop.seconds)
+        return seconds > stopping / 2 and seconds >= 0.9 * stopping - SAVED_PER_STOP_SECONDS * passed
 
     def _shortest(self, pair: Pair, limit: float) -> list[str] | None:
         start, end = pair
@@ -153,9 +161,10 @@ class Line:
                 (length, other)
                 for other, length in self._beside.get(way[-1], {}).items()
                 if other != end
+                and not self._run_through.isdisjoint((other, end))  # Else they are two rival termini.
                 and not hop.routes.isdisjoint(self._routes_at.get(other, ()))
                 and (rest := self._metres(other, end) or inf) < left
-                and length + rest <= MAX_OFF_LINE * left
+                and length + rest <= min(MAX_OFF_LINE * left, left + MAX_VEER * length)
             ]
             if not onward:
                 return way

@@ -11,6 +11,8 @@ from typing import Annotated
 import typer
 
 from service.cli.demo import demo
+from service.cli.import_gtfs import import_gtfs
+from service.cli.import_sheet import import_sheet
 from service.cli.serve import serve
 from service.cli.solve import solve
 from service.cli.verify import verify
@@ -20,6 +22,8 @@ COMMANDS: list[Callable[..., None]] = [
     demo,
     solve,
     verify,
+    import_gtfs,
+    import_sheet,
     serve,
     worker,
 ]

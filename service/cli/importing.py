@@ -1,0 +1,119 @@
+"""What `import-gtfs` and `import-sheet` share: their options, the correction files and the report."""
+
+import datetime as dt
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from service.cli.terminal import note, refuse, say
+
+if TYPE_CHECKING:
+    from schemas.feeds import Imported
+
+CorrectionsOption = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="PATH", help="A table of stations or sections, or a folder of them. Repeatable."),
+]
+WriteCorrectionsOption = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Write stations.csv and sections.csv here, to correct.")
+]
+OutputOption = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the network and timetable here.")
+]
+TimezoneOption = Annotated[str | None, typer.Option(metavar="ZONE", help="Such as Europe/Madrid.")]
+MinTracksOption = Annotated[
+    int, typer.Option(metavar="N", help="The fewest tracks to assume anywhere; 1 for a single line.")
+]
+
+MAX_CONFLICTS_SHOWN = 20
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
+
+def read_date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text.strip())
+    except ValueError:
+        refuse(f"--date: Expected a date such as 2026-01-31, not {text!r}.")
+
+
+def read_tables(paths: Iterable[Path] | None) -> dict[str, bytes]:
+    """The content of these files, and of the tables in these folders, by name."""
+    from engine.grids import MAX_TABLE_BYTES
+
+    tables = {}
+    try:
+        for path in paths or ():
+            inside = sorted(path.iterdir()) if path.is_dir() else []
+            found = [f for f in inside if f.suffix.lower() in _TABLE_SUFFIXES and f.name[0] not in ".~"]
+            if path.is_dir() and not found:
+                refuse(f"{path}: The folder holds no CSV or xlsx file.")
+            for file in found or [path]:
+                with file.open("rb") as opened:
+                    tables[str(file)] = opened.read(MAX_TABLE_BYTES + 1)
+    except OSError as error:
+        refuse(f"{error.filename}: {error.strerror}.")
+    return tables
+
+
+def run_import(
+    read: Callable[[], "Imported"], as_json: bool, output: Path | None, write_corrections: Path | None
+) -> None:
+    from engine.feeds.errors import FeedError
+    from engine.grids import TableError
+
+    try:
+        imported = read()
+    except (FeedError, TableError) as error:
+        refuse(str(error))
+    railway = imported.railway
+    document = {
+        "network": railway.network.model_dump(mode="json", exclude_none=True),
+        "timetable": railway.timetable.model_dump(mode="json", exclude_defaults=True),
+    }
+    text = json.dumps(document, separators=(",", ":"))
+    try:
+        if write_corrections is not None:
+            _write_corrections(imported, write_corrections)
+        if output is not None:
+            output.write_text(text + "\n", encoding="ascii")
+    except OSError as error:
+        refuse(f"{error.filename}: {error.strerror}.")
+    tell = note if as_json else say
+    _report(imported, tell)
+    if as_json:
+        print(text)
+    elif output is None:
+        tell("Nothing was saved: add --output FILE, or --json.")
+    else:
+        tell(f"Saved as {output}.")
+
+
+def _write_corrections(imported: "Imported", folder: Path) -> None:
+    from engine.feeds.corrections import write_corrections
+
+    tables = {folder / name: data for name, data in write_corrections(imported.railway.network).items()}
+    for path, data in tables.items():
+        if path.exists() and path.read_bytes() != data:
+            refuse(f"{path}: The file exists and may hold your corrections; move it, or name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for path, data in tables.items():
+        path.write_bytes(data)
+
+
+def _report(imported: "Imported", tell: Callable[[str], None]) -> None:
+    network, timetable = imported.railway.network, imported.railway.timetable
+    day = f" on {timetable.date}" if timetable.date else ""
+    sizes = f"{len(network.stations):,} stations, {len(network.sections):,} sections"
+    tell(f"Imported {sizes} and {len(timetable.trains):,} trains{day}.")
+    tell("Assumed (--write-corrections gives the tables in which to correct it):")
+    for assumption in imported.assumptions:
+        tell(f"  - {assumption.message}")
+    if imported.conflicts:
+        tell("The timetable does not fit the corrections:")
+    for conflict in imported.conflicts[:MAX_CONFLICTS_SHOWN]:
+        tell(f"  - {conflict.message}")
+    if (more := len(imported.conflicts) - MAX_CONFLICTS_SHOWN) > 0:
+        tell(f"  - And at least {more} more.")
