@@ -11,7 +11,6 @@ from engine.rescheduling.formulations import Compact, scip
 from engine.rescheduling.parts import draft_problem
 from engine.rescheduling.problem import Leeway, Problem
 from engine.rescheduling.scope import Depth, Scope, first_scope, merged
-from engine.rescheduling.search import TUNED
 from schemas.result import Clash
 
 END_OF_DAY = "end of day"
@@ -83,7 +82,7 @@ def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline:
         return True
     program = Compact(problem, {place: depth for place, depth in scope.items() if place in demands}).program
     program.cost = [0] * len(program.cost)
-    return scip.solve(program, deadline, _AnySolution(), TUNED).bound == inf
+    return scip.solve(program, deadline, _AnySolution()).bound == inf
 
 
 def _describe(day: Day, demands: list[Demand]) -> Clash:

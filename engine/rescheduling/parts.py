@@ -100,6 +100,7 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
     parts: list[Part] = []
     links: list[Link] = []
     latest, hinges = day.floor.copy(), {}
+    passing = {day.train_of[event >> 1] for event in day.disrupted_events if not day.happened[event]}
     for train in day.trains:
         events = train.events
         if not train.off_plan and (day.happened[events[-1]] or day.planned[events[0]] > horizon):
@@ -115,10 +116,12 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
         for detour in train.detours:
             for event in events_of(detour.legs):
                 latest[event] = day.floor[event] if day.happened[event] else NEVER
+        own_leeway = leeway if leeway.everywhere or train.off_plan or train in passing else Leeway()
         for event, terms in event_terms(day, train).items():
-            hinges[event] = _hinges(day, event, terms, leeway, price)
+            hinges[event] = _hinges(day, event, terms, own_leeway, price)
             if not day.happened[event]:
-                latest[event] = min(terms.delay_limit + leeway.hold, max(terms.recovery_limit, horizon))
+                recovered = max(terms.recovery_limit, day.recovery + own_leeway.later)
+                latest[event] = min(terms.delay_limit + own_leeway.hold, recovered)
     links += _block_links(replay)
     costs = [slope for own in hinges.values() for _, slope in own]
     costs += [cost for part in parts for cost in (part.cancel_cost, part.run_cost)]

@@ -23,6 +23,8 @@ class Leeway:
     later: int = 0
     """Steps past τ3."""
     misplace_units: bool = False
+    everywhere: bool = False
+    """Any train may be held longer or later, and not only those that pass a disrupted place."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from math import inf
 from random import Random
 from time import monotonic
 
+from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule, as_expected
 from engine.rescheduling.formulations.scip import BETTER_BY
 from engine.rescheduling.problem import Problem
@@ -86,17 +87,23 @@ def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem
     return problem.narrowed(latest=latest)
 
 
+def on_time_plan(problem: Problem, board: Board, deadline: float) -> None:
+    """The best plan that only cancels."""
+    _try(_with_delays_up_to(problem, 0, 0), board, deadline)
+
+
 def first_plan(problem: Problem, board: Board, deadline: float) -> None:
     """Try with no delays at all, then with more and more, until there is a plan."""
-    widest = max(
-        (problem.latest[e] - problem.earliest[e] for part in problem.parts for e in part.events), default=0
-    )
     minute = problem.day.grid.at_least(1)
-    for steps, hit_trains in ((0, 0), (0, widest), (2 * minute, widest)):
-        narrow = _with_delays_up_to(problem, steps, hit_trains)
-        if narrow is not None and board.cost() == inf and steps < widest:
-            limit = min(deadline, monotonic() + STEP_SECONDS)
-            Search(narrow, "compact", SideBoard(board), limit, enough=lambda: board.cost() < inf).run()
+    for others, hit_trains in ((0, 0), (0, NEVER), (2 * minute, NEVER)):
+        if board.cost() == inf:
+            _try(_with_delays_up_to(problem, others, hit_trains), board, deadline)
+
+
+def _try(narrow: Problem | None, board: Board, deadline: float) -> None:
+    if narrow is not None:
+        limit = min(deadline, monotonic() + STEP_SECONDS)
+        Search(narrow, "compact", SideBoard(board), limit, enough=board.is_settled).run()
 
 
 def improve(problem: Problem, board: Board, deadline: float, patient: bool = True) -> None:
@@ -115,10 +122,8 @@ def improve(problem: Problem, board: Board, deadline: float, patient: bool = Tru
             if best is None or board.is_settled() or monotonic() >= deadline:
                 return
             free = {train for train, moment in moments.items() if start <= moment < start + width}
-            narrow = _around(problem, best, free) if free else None
-            if narrow is not None:
-                limit = min(deadline, monotonic() + STEP_SECONDS)
-                Search(narrow, "compact", SideBoard(board), limit, enough=board.is_settled).run()
+            if free:
+                _try(_around(problem, best, free), board, deadline)
         if board.cost() > before - BETTER_BY:
             if not patient:
                 return
@@ -129,13 +134,10 @@ def _moments(problem: Problem) -> dict[int, int]:
     """For each train with something to decide, when it is nearest the disruption."""
     day = problem.day
     moments: dict[int, int] = {}
-    for part in problem.parts:
-        for event in part.events:
-            section, station = day.section_of[event >> 1], day.station_of[event]
-            if section.closures or section.slowdowns or station.closures or station.shutdowns:
-                moments.setdefault(
-                    part.train.index, min(max(day.planned[event], problem.span[0]), problem.span[1])
-                )
+    for event in day.disrupted_events:
+        if event >> 1 in problem.part_of:
+            moment = min(max(day.planned[event], problem.span[0]), problem.span[1])
+            moments.setdefault(day.train_of[event >> 1].index, moment)
     for part in problem.parts:
         for event in filter(problem.is_open, part.events):
             moments.setdefault(part.train.index, problem.earliest[event])

@@ -46,7 +46,12 @@ def first_scope(problem: Problem) -> Scope:
             ahead = any(closure.start > day.now for closure in section.closures)
             scope[Place("section", section.index)] = Depth.EXACT if ahead else Depth.COUNTED
     stations = [station for station in day.stations if station.closures or station.shutdowns]
-    stations += [day.station_of[link.arrival] for link in problem.links if link.through]
+    beside = {day.station_of[2 * leg + end] for leg in day.blocked for end in (0, 1)}
+    for station in {day.station_of[link.arrival] for link in problem.links if link.through}:
+        if station in beside or not station.yard:
+            stations.append(station)
+        else:
+            scope[Place("stock", station.index)] = Depth.EXACT
     scope.update({Place("station", station.index): Depth.EXACT for station in stations})
     for train in {day.train_of[leg] for leg in day.blocked} | {
         train for train in day.trains if train.off_plan

@@ -1,10 +1,9 @@
 """Solve a problem with one formulation, growing the scope until a best plan overloads nothing."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from math import ceil, inf
 from time import monotonic
-from typing import Any
 
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.formulations import FORMULATIONS, Formulation, scip
@@ -12,7 +11,8 @@ from engine.rescheduling.formulations.scip import BETTER_BY
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.scope import Scope, first_scope, full_scope, grown, merged
 
-TUNED: Mapping[str, Any] = {"misc/usesymmetry": 0}
+NEARLY_BEST = 0.05
+SLOW_ROUND_SECONDS = 0.3
 
 
 class Board:
@@ -83,15 +83,14 @@ class Search:
             self.effort.build_seconds += monotonic() - began
             self.effort.rounds += 1
             self.on_effort(self.effort)
-            solved = scip.solve(
-                attempt.model.program, self.deadline, attempt, None if self.whole_network else TUNED
-            )
+            solved = scip.solve(attempt.model.program, self.deadline, attempt, tuned=not self.whole_network)
             self.effort.nodes += solved.nodes
             self.on_effort(self.effort)
             attempt.bounded(solved.bound)
             if attempt.larger == scope:
                 return
             scope = attempt.larger
+            board.widen(scope)
 
     def should_stop(self) -> bool:
         return self.board.is_settled() or monotonic() >= self.deadline or self.enough()
@@ -103,6 +102,9 @@ class _Round:
     def __init__(self, search: Search, model: Formulation, scope: Scope) -> None:
         self.search, self.board, self.model = search, search.board, model
         self.scope = self.larger = scope
+        """`larger` adds what the latest solution overloads."""
+        self._began = monotonic()
+        self._latest_cost, self._bound = inf, -inf
 
     def cutoff(self) -> float:
         return self.board.cost()
@@ -111,19 +113,22 @@ class _Round:
         problem = self.search.problem
         schedule = self.model.read(values)
         conflicts = problem.replay.conflicts(schedule)
-        if conflicts:
-            self.larger = merged(self.larger, grown(self.scope, conflicts, self.model.least_depth))
-            self.board.widen(self.larger)
-        else:
-            self.board.offer(schedule, problem.cost(schedule))
+        self.larger = grown(self.scope, conflicts, self.model.least_depth)
+        self._latest_cost = problem.cost(schedule)
+        if not conflicts:
+            self.board.offer(schedule, self._latest_cost)
 
     def bounded(self, bound: float) -> None:
         if self.search.problem.whole_costs and abs(bound) < inf:
             bound = ceil(bound - BETTER_BY)
+        self._bound = bound
         self.board.raise_bound(bound)
 
     def should_stop(self) -> bool:
-        return self.search.should_stop()
+        """A nearly best solution that overloads a place means another round, so a slow one is cut short."""
+        nearly_best = self._latest_cost <= self._bound * (1 + NEARLY_BEST)
+        doomed = nearly_best and monotonic() - self._began > SLOW_ROUND_SECONDS and self.larger != self.scope
+        return doomed or self.search.should_stop()
 
 
 def lp_bound(problem: Problem, model: str, seconds: float = 1e9) -> float | None:

@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.05
 PROGRESS_SECONDS = 0.2
-LAST_RESORT_AFTER_SECONDS = 1.5
+LAST_RESORT_AFTER_SECONDS = 3
 """With no plan by now, or by a quarter of the limit, a loosened one is prepared in case none comes."""
 LOOSEN_AFTER_SHARE = 0.3
 HELPER_NICENESS, OUTSIDER_NICENESS = 3, 19
@@ -109,8 +109,11 @@ class Referee:
         self.processes.kill("repair")
         if self.request.rules.relax:
             self._start("loosening", self.tasks.loosen)
-            self._start("waiting", self.tasks.wait_it_out, HELPER_NICENESS)
-            self._wait(lambda: not self.processes.is_running("loosening") and self._has_plan_or_no_hope())
+            self._wait(lambda: not self.processes.is_running("loosening"))
+            if standings.plan is None:
+                self._start("waiting", self.tasks.wait_it_out)
+                self._wait(lambda: not self.processes.is_running("waiting"))
+            self.processes.kill("waiting")
         elif standings.bound == inf:
             self._start("explaining", self.tasks.explain)
             self._wait(lambda: not self.processes.is_running("explaining"))
@@ -164,9 +167,6 @@ class Referee:
     def _warnings(self) -> list[Notice]:
         return list_warnings(self.replay.inherited)
 
-    def _has_plan_or_no_hope(self) -> bool:
-        return self.standings.plan is not None or not self.processes.is_running("waiting")
-
     def _resume(self, earlier: Result | None) -> None:
         problem = self.tasks.problem
         if (
@@ -210,7 +210,7 @@ class Referee:
     def _prepare_for_no_plan(self) -> None:
         if self.request.rules.relax and self.standings.strict_cost == inf:
             elapsed, limit = monotonic() - self.began, self.request.solve.time_limit
-            if elapsed > min(LAST_RESORT_AFTER_SECONDS, limit / 4):
+            if elapsed > min(LAST_RESORT_AFTER_SECONDS, limit / 4) and self.standings.plan is None:
                 self._start("waiting", self.tasks.wait_it_out, HELPER_NICENESS)
             if elapsed > limit * LOOSEN_AFTER_SHARE:
                 self._start("loosening", self.tasks.loosen, HELPER_NICENESS)

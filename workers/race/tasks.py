@@ -11,7 +11,7 @@ from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.relaxing import ladder, loosen
-from engine.rescheduling.repair import SideBoard, contingency_problem, first_plan, improve
+from engine.rescheduling.repair import SideBoard, contingency_problem, first_plan, improve, on_time_plan
 from engine.rescheduling.search import Board, Effort, Search
 from engine.rescheduling.waiting import wait_it_out
 from workers.race.processes import Send
@@ -44,6 +44,7 @@ class Tasks:
     def repair(self, send: Send) -> None:
         assert self.problem is not None
         board = SharedBoard(send, self.commons)
+        on_time_plan(self.problem, board, self.deadline)
         self._contingency(self.problem, board, send)
         first_plan(self.problem, board, self.deadline)
         while board.best() is None and monotonic() < self.deadline:

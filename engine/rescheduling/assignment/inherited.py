@@ -129,7 +129,10 @@ class Inherited:
         """The last trains to have entered a section that now closes, each on one of the open tracks."""
         day = self.day
         begins = min((max(c.start, day.now) for c in section.closures if c.end > day.now), default=NEVER)
-        inside = in_order([leg for leg in departed if day.soonest[2 * leg + 1] > begins], day.soonest)
+        inside = [leg for leg in departed if day.soonest[2 * leg + 1] > begins]
+        inside.sort(
+            key=lambda leg: day.floor[2 * leg]
+        )  # Of two that entered together, the one listed later is last.
         taken = section.closed_at(begins) | {day.known_track[leg] for leg in inside if leg in day.known_track}
         assumed = []
         for leg in reversed(inside):

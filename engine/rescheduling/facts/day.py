@@ -119,6 +119,15 @@ class Day:
         return frozenset(leg for legs in self.meeting for leg in legs)
 
     @cached_property
+    def disrupted_events(self) -> list[int]:
+        """The day's events at places that are closed or slowed at some time."""
+        legs = (
+            leg for section in self.sections if section.closures or section.slowdowns for leg in section.legs
+        )
+        events = [2 * leg + end for leg in legs for end in (0, 1)]
+        return events + [event for s in self.stations if s.closures or s.shutdowns for event in s.events]
+
+    @cached_property
     def station_named(self) -> dict[str, StationFacts]:
         return {station.id: station for station in self.stations}
 

@@ -17,24 +17,29 @@ class Compact(Formulation):
     def shares(self) -> station_rules.Shares:
         return station_rules.Shares(self)
 
-    def make_steps(self, event: int) -> Steps:
-        first, last = self.problem.earliest[event], self.problem.latest[event]
-        values = [*(self.program.variable() for _ in range(first, last)), self.runs(event)]
-        for earlier, later in pairwise(values):
-            self.program.at_most([earlier], [later])
-        return Steps(first, values)
+    @cached_property
+    def _waits(self) -> dict[int, list[Linear]]:
+        return {}
 
     def add_time(self, event: int, hinges: dict[int, float]) -> None:
-        steps, runs = self.steps(event), self.runs(event)
+        """The variables say "runs, and has not happened yet". All at zero is the timetable, where the LP starts."""
+        program, first = self.program, self.problem.earliest[event]
+        self._waits[event] = waits = [program.variable() for _ in range(first, self.problem.latest[event])]
+        for earlier, later in pairwise([self.runs(event), *waits]):
+            program.at_most([later], [earlier])
         for kink, slope in hinges.items():
-            waits = steps.values[kink - steps.first : -1]
-            self.program.charge(runs, slope * len(waits))
-            for happened in waits:
-                self.program.charge(happened, -slope)
+            for waiting in waits[kink - first :]:
+                program.charge(waiting, slope)
+
+    def make_steps(self, event: int) -> Steps:
+        runs = self.runs(event)
+        return Steps(
+            self.problem.earliest[event],
+            [*(runs + scaled(waiting, -1) for waiting in self._waits[event]), runs],
+        )
 
     def delay(self, event: int) -> Linear:
-        waits = self.steps(event).values[:-1]
-        return total([scaled(self.runs(event), len(waits))], waits)
+        return total(self._waits[event])
 
     def keep_pace(self, earlier: int, later: int, lag: int) -> None:
         first, second = self.steps(earlier), self.steps(later)

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import inf
@@ -15,6 +15,21 @@ from engine.rescheduling.formulations.program import Program
 
 BETTER_BY = 1e-4
 """The least difference between two costs that counts."""
+
+_BLIND_HEURISTICS = "clique locks oneopt randrounding shiftandpropagate shifting trivial vbounds zirounding"
+_TUNED = {
+    # The LP is nearly integral, so cuts and strong branching cost more than the few nodes that they save.
+    "separating/gomory/freq": -1,
+    "separating/maxroundsroot": 5,
+    "separating/maxrounds": 0,
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/inititer": 30,
+    "branching/relpscost/initcand": 10,
+    # Symmetry handling ignores the time limit.
+    "misc/usesymmetry": 0,
+    # These find plans that cancel nearly everything, and each would be replayed against the whole network.
+    **{f"heuristics/{name}/freq": -1 for name in _BLIND_HEURISTICS.split()},
+}
 
 
 class Watcher(Protocol):
@@ -85,9 +100,7 @@ def warm_up() -> None:
     _solver()
 
 
-def solve(
-    program: Program, deadline: float, watcher: Watcher, settings: Mapping[str, Any] | None = None
-) -> Solved:
+def solve(program: Program, deadline: float, watcher: Watcher, tuned: bool = True) -> Solved:
     """Search until `deadline`, on the monotonic clock, for solutions under the watcher's cutoff."""
     offset, cutoff = program.cost[0], watcher.cutoff()
     if program.contradictory:
@@ -98,10 +111,10 @@ def solve(
         return Solved(True, offset, 0)
     model, relay = _solver()
     variables = _load(model, program, relaxed=False)
-    if settings is not None:
+    if tuned:
         for emphasis in (model.setPresolve, model.setHeuristics, model.setSeparating):
             emphasis(SCIP_PARAMSETTING.FAST)
-        model.setParams(settings)
+        model.setParams(_TUNED)
         for index in program.branch_first:
             model.chgVarBranchPriority(variables[index - 1], 1)
     model.setParam("limits/time", max(0.0, deadline - monotonic()))
