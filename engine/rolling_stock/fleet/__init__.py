@@ -1,0 +1,1 @@
+"""Rolling-stock circulation: how many units a timetable needs, and what each does."""

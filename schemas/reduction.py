@@ -1,0 +1,181 @@
+"""Thinning a line's service: the question and the answer."""
+
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.base import NOT_BOOLEAN, Amount, Fault, Id, Input, Minutes, Output, did_you_mean, refuse
+from schemas.clock import Clock
+from schemas.disruption import Units
+from schemas.network import Network
+from schemas.request import MAX_TIME_LIMIT_SECONDS, Rules
+from schemas.result import Notice, Status
+from schemas.timetable import MAX_TRAINS, Railway, Timetable, Train
+
+WholeMinutes = Annotated[int, Field(ge=0, le=120), NOT_BOOLEAN]
+Rate = Annotated[float, Field(ge=0, le=10), NOT_BOOLEAN]
+
+
+class Logit(Input):
+    """How passengers take a change. The defaults are plausible, not measured: calibrate them."""
+
+    late: Rate = 0.2
+    """γ, per minute."""
+    early: Rate = 0.3
+    """λ, per minute."""
+    patience: Minutes = 10
+    """Nobody takes a train more than this many minutes from their own."""
+    advantage: Minutes | None = None
+    """T, the minutes that the train saves over other modes. Unset: a step for each station so far."""
+
+
+class ReductionRequest(Railway):
+    """The stops' `boardings`, and their `alightings` if known, are the demand."""
+
+    remove: Annotated[int, Field(ge=0, le=MAX_TRAINS), NOT_BOOLEAN] = 1
+    """Trains to give up in each direction."""
+    trains: list[Id] | None = Field(None, min_length=1, max_length=MAX_TRAINS)
+    """The line's trains. Default: those with boardings on the busiest route and its reverse."""
+    withdraw: list[Units] = Field(default_factory=list, max_length=1_000)
+    """Units that the line must do without, by the station where they would have begun the day."""
+    step: Annotated[int, Field(ge=1, le=30), NOT_BOOLEAN] = 2
+    """h: trains move by multiples of this many minutes."""
+    max_retime: WholeMinutes = 10
+    max_extra_dwell: WholeMinutes = 2
+    min_dwell: Minutes | None = None
+    """The shortest call, where a stop has no `min_dwell`. Default: as planned."""
+    skip_stops: bool = True
+    earliest: Clock | None = None
+    """No train is moved to depart before this."""
+    latest: Clock | None = None
+    """No train is moved to arrive after this."""
+    logit: Logit = Field(default_factory=Logit)
+    rules: Rules = Field(default_factory=Rules)
+    """As in an incident; the headways and turn times apply."""
+    method: Literal["exact", "heuristic"] = "exact"
+    time_limit: Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT_SECONDS), NOT_BOOLEAN] = 60
+    """Seconds."""
+
+    def directions(self) -> list[list[Train]]:
+        """The line's trains in each direction that has any, the busier first, in order of departure."""
+        chosen = self._chosen()
+        busiest = Counter[tuple[str, ...]]()
+        for train in chosen:
+            busiest[_route(train)] += round(sum(stop.boardings or 0 for stop in train.stops))
+        routes = [way for route, _ in busiest.most_common(1) for way in dict.fromkeys((route, route[::-1]))]
+        chosen.sort(key=lambda train: train.stops[0].departure or 0)
+        return [trains for way in routes if (trains := [train for train in chosen if _route(train) == way])]
+
+    def _chosen(self) -> list[Train]:
+        if self.trains is None:
+            return [t for t in self.timetable.trains if any(stop.boardings is not None for stop in t.stops)]
+        named = set(self.trains)
+        return [train for train in self.timetable.trains if train.id in named]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        faults: list[Fault] = []
+        directions = self.directions()
+        on_line = {train.id for trains in directions for train in trains}
+        self._check_named_trains(on_line, faults)
+        self._check_demand(on_line, faults)
+        if (fewest := min(map(len, directions), default=MAX_TRAINS + 1)) <= self.remove:
+            message = (
+                f"One direction has only {fewest} train{'s' * (fewest > 1)}, and at least one must stay."
+            )
+            faults.append(Fault(("remove",), "too_many_removed", message))
+        if self.earliest is not None and self.latest is not None and self.latest <= self.earliest:
+            faults.append(Fault(("latest",), "end_before_start", "`latest` must be after `earliest`."))
+        for index, units in enumerate(self.withdraw):
+            units.station = self.network.find_station(units.station, ("withdraw", index, "station"), faults)
+        refuse("ReductionRequest", faults)
+        return self
+
+    def _check_named_trains(self, on_line: set[str], faults: list[Fault]) -> None:
+        known = {train.id for train in self.timetable.trains}
+        for index, name in [(i, name) for i, name in enumerate(self.trains or ()) if name not in on_line][
+            :10
+        ]:
+            if name in known:
+                message = (
+                    f"Train {name!r} does not pass the same stations as the others, in either direction."
+                )
+                faults.append(Fault(("trains", index), "other_route", message))
+            else:
+                message = f"Unknown train {name!r}.{did_you_mean(name, known)}"
+                faults.append(Fault(("trains", index), "unknown_train", message))
+
+    def _check_demand(self, on_line: set[str], faults: list[Fault]) -> None:
+        line = [(i, train) for i, train in enumerate(self.timetable.trains) if train.id in on_line]
+        if not any(stop.boardings for _, train in line for stop in train.stops):
+            message = "No train of the line has passengers: give its stops their `boardings`."
+            faults.append(Fault(("timetable", "trains"), "no_demand", message))
+        for index, train in line:
+            last = len(train.stops) - 1
+            for position, stop in enumerate(train.stops):
+                for field, count, end in (
+                    ("boardings", stop.boardings, last),
+                    ("alightings", stop.alightings, 0),
+                ):
+                    if count and (stop.passing or position == end):
+                        verb = "only passes" if stop.passing else "ends at" if end else "starts at"
+                        message = f"Train {train.id!r} {verb} {stop.station!r}, so it has no {field} there."
+                        where = ("timetable", "trains", index, "stops", position, field)
+                        faults.append(Fault(where, "contradiction", message))
+
+
+def _route(train: Train) -> tuple[str, ...]:
+    return tuple(stop.station for stop in train.stops)
+
+
+class KeptTrain(Output):
+    train: str
+    planned_departure: Clock
+    departure: Clock
+    planned_arrival: Clock
+    arrival: Clock
+    skips: list[str] = Field(default_factory=list)
+    planned_passengers: Amount
+    passengers: Amount
+    peak_load: Amount
+
+
+class Sensitivity(Output):
+    """The same two timetables, had passengers other logit rates."""
+
+    late: Amount
+    early: Amount
+    served: Amount
+    baseline_served: Amount
+
+
+class ReductionResult(Output):
+    status: Status
+    passengers: Amount
+    """On the line's planned trains."""
+    served: Amount | None = None
+    bound: Amount | None = None
+    """No timetable serves more."""
+    heuristic_served: Amount | None = None
+    baseline_served: Amount
+    """With the emptiest trains cancelled and nothing retimed."""
+    baseline_cancelled: list[str]
+    baseline_runs: bool
+    """The line has the units and tracks for the baseline. If not, `served` may be the lower."""
+    cancelled: list[str] = Field(default_factory=list)
+    kept: list[KeptTrain] = Field(default_factory=list)
+    units_freed: int = 0
+    freed: list[Units] = Field(default_factory=list)
+    """Units that the new timetable no longer needs, and where they begin the day."""
+    sensitivity: list[Sensitivity] = Field(default_factory=list)
+    notices: list[Notice] = Field(default_factory=list)
+    seconds: float = 0
+    network: Network | None = None
+    """Without the freed units. With `timetable` and `rules`, it makes an incident request."""
+    timetable: Timetable | None = None
+    rules: Rules | None = None
+
+    @property
+    def has_plan(self) -> bool:
+        return self.status in ("optimal", "feasible")
