@@ -34,6 +34,7 @@ MAX_LOADS = 40_000
 MAX_PASSENGERS = 1_000_000
 MAX_INTERVAL = 3600
 MAX_SERVICE_HOURS = 24
+LATEST_CLOSING = Clock(48 * 3600)
 MAX_FLEET = 1_000
 MAX_STABLED = 50
 
@@ -253,7 +254,7 @@ class CirculationRequest(Input):
         """The line as plain double track."""
         return Network(
             stations=[Station(id=station.id, name=station.name) for station in self.stations],
-            sections=[Section(from_=a.id, to=b.id) for a, b in pairwise(self.stations)],
+            sections=[Section.model_validate({"from": a.id, "to": b.id}) for a, b in pairwise(self.stations)],
         )
 
     def route(self, direction: Direction) -> list[str]:
@@ -315,8 +316,8 @@ class CirculationRequest(Input):
                     yield Fault(("profiles", name, field), "wrong_length", message)
                 elif dwells and max(dwells) > longest:
                     message = (
-                        f"With a dwell of {max(dwells)} s, trains cannot follow every "
-                        f"{self.min_interval} s. Raise min_interval to {max(dwells) + self.time_step} or more."
+                        f"With a dwell of {max(dwells)} s, trains cannot follow every {self.min_interval} s. "
+                        f"Raise min_interval to {max(dwells) + self.time_step} or more."
                     )
                     yield Fault(("profiles", name, field), "too_long", message)
         for index, band in enumerate(self.running):
@@ -338,6 +339,9 @@ class CirculationRequest(Input):
                 "Write times after midnight as 24:10."
             )
             yield Fault(("primary", "last_departure"), "out_of_order", message)
+        if primary.last_departure > LATEST_CLOSING:
+            message = f"The last departure can be at {LATEST_CLOSING} at the latest."
+            yield Fault(("primary", "last_departure"), "time_off_the_day", message)
         if secondary.stabled >= self.fleet:
             message = f"A fleet of {self.fleet} leaves no train for the primary terminal's first departure."
             yield Fault(("secondary", "stabled"), "too_many_units", message)

@@ -18,7 +18,7 @@ from schemas.circulation import (
 from schemas.clock import Clock
 from schemas.result import Violation
 
-AnyBand = TypeVar("AnyBand", Band, Period)
+AnyBand = TypeVar("AnyBand", bound=Band | Period)
 Breach = tuple[str, Sequence[MetroTrip]]
 """What is wrong, and with which trips."""
 

@@ -1,6 +1,7 @@
 """From the load diagram to an interval for each quarter-hour."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from math import inf
 
 from engine.planning.circulation.line import Line, in_force
@@ -28,18 +29,23 @@ def select_loads(line: Line) -> dict[int, float]:
         fastest = line.turn_spans("outward", early_end, line.headway)[0].first
         slowest = line.turn_spans("outward", late_end, request.max_interval)[-1].last
         selected[quarter] = max(
-            _highest_load(line, diagram, "outward", early),
-            _highest_load(line, diagram, "inward", early_end + fastest),
-            _highest_load(line, diagram, "outward", late),
-            _highest_load(line, diagram, "inward", late_end + slowest),
+            _highest_load(line, diagram, "outward", early, late),
+            _highest_load(line, diagram, "inward", early_end + fastest, late_end + slowest),
         )
     return selected
 
 
-def _highest_load(line: Line, diagram: Diagram, direction: Direction, departure: int) -> float:
-    route = line.request.route(direction)
-    sections = zip(line.run(direction, departure).departures, route, route[1:], strict=False)
-    return max(diagram.get(((departure + after) // QUARTER, start, end), 0) for after, start, end in sections)
+def _highest_load(line: Line, diagram: Diagram, direction: Direction, early: int, late: int) -> float:
+    """Of all quarters from one probe's to the other's: the two alone could pass either side of a peak."""
+    first, last = line.run(direction, early).departures, line.run(direction, late).departures
+    return max(
+        (
+            diagram.get((quarter, start, end), 0)
+            for at, (start, end) in enumerate(pairwise(line.request.route(direction)))
+            for quarter in range((early + first[at]) // QUARTER, (late + last[at]) // QUARTER + 1)
+        ),
+        default=0,
+    )
 
 
 def filling_interval(line: Line, quarter: int, load: float) -> float:

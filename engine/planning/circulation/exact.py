@@ -1,6 +1,7 @@
 """The assignment of trains to given departures with the fewest one-lap trains, then the fewest insertions."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,8 +23,12 @@ class _Choice:
     taken: Any
 
 
-def assign_exactly(day: Day, deadline: float) -> tuple[Status, Assignment | None]:
+def assign_exactly(
+    day: Day, deadline: float, should_stop: Callable[[], bool]
+) -> tuple[Status, Assignment | None]:
     """Under the policies' own rules: turn times, the signalling minimum, no overtaking, and the fleet."""
+    if should_stop():
+        return "unknown", None
     model = _Model(day)
     outcome = mip.solve(model.scip, deadline)
     if not outcome.has_solution:

@@ -1,7 +1,7 @@
 """How trains move along the line and turn at its ends. Times are seconds, on the request's grid."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import ceil, floor
@@ -13,7 +13,6 @@ from schemas.circulation import (
     CirculationRequest,
     Direction,
     Manoeuvre,
-    RunningProfile,
 )
 
 AnyBand = TypeVar("AnyBand", bound=Band)
@@ -75,32 +74,43 @@ class Line:
         self.request = request
         self.step = request.time_step
         self.headway = self.on_grid(request.min_interval)
+        self._profile_starts = [band.start for band in request.running]
+        names = [band.profile for band in request.running] or request.profiles
+        self._profiles = [request.profiles[name] for name in names]
         # Widening asks the same questions again and again.
         self.run = cache(self._run)
         self.separation = cache(self._separation)
         self.turn_options = cache(self._turn_options)
         self.turn_spans = cache(self._turn_spans)
+        self._steady_run = cache(lambda direction, band: self._drive(direction, lambda _: band))
         self._shared_run = cache(Run)
 
     def on_grid(self, time: float) -> int:
         """The first grid time from `time` on."""
         return ceil(round(time / self.step, 6)) * self.step
 
-    def profile_at(self, time: float) -> RunningProfile:
-        request = self.request
-        name = in_force(request.running, time).profile if request.running else next(iter(request.profiles))
-        return request.profiles[name]
+    def _band_at(self, time: int) -> int:
+        return max(0, bisect_right(self._profile_starts, time) - 1)
 
     def _run(self, direction: Direction, departure: int) -> Run:
+        band = self._band_at(departure)
+        steady = self._steady_run(direction, band)
+        if self._band_at(departure + steady.duration) == band:
+            return steady
+        return self._drive(direction, lambda elapsed: self._band_at(departure + elapsed))
+
+    def _drive(self, direction: Direction, band_after: Callable[[int], int]) -> Run:
         """A change of profile reaches every train at once, wherever it is, so none runs into the next.
 
         Times since the departure are rounded, not single runs and dwells, so rounding never adds up.
         """
+        runs = [profile.runs(direction) for profile in self._profiles]
+        dwells = [profile.dwells(direction) for profile in self._profiles]
         arrivals, departures, elapsed = [0], [0], 0
         for section in range(len(self.request.stations) - 1):
-            elapsed += self.profile_at(departure + departures[-1]).runs(direction)[section]
+            elapsed += runs[band_after(departures[-1])][section]
             arrivals.append(self.on_grid(elapsed))
-            elapsed += self.profile_at(departure + arrivals[-1]).dwells(direction)[section + 1]
+            elapsed += dwells[band_after(arrivals[-1])][section + 1]
             departures.append(self.on_grid(elapsed))
         return self._shared_run(tuple(arrivals), (*departures[:-1], arrivals[-1]))
 
@@ -114,7 +124,7 @@ class Line:
 
         Crossing in front of the station takes the place of the last run and of the dwell on arrival.
         """
-        request, profile = self.request, self.profile_at(time)
+        request, profile = self.request, self._profiles[self._band_at(time)]
         terminal = request.secondary if arriving == "outward" else request.primary
         available = in_force(terminal.manoeuvres, time).available
         boarding = profile.dwells("inward" if arriving == "outward" else "outward")[0]

@@ -1,5 +1,6 @@
 """The priority policies (section 3.4): each widens intervals until its capture fits the fleet."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
 
@@ -25,11 +26,13 @@ class Attempt:
         return self.assignment.critical_quarter(last=self.priority.endswith("UCC"))
 
 
-def fit_fleet(priority: Priority, intervals: Intervals, deadline: float) -> Attempt:
+def fit_fleet(
+    priority: Priority, intervals: Intervals, deadline: float, should_stop: Callable[[], bool]
+) -> Attempt:
     """The first attempt within the fleet or, when iterations or time run out, the nearest to it."""
     attempt = nearest = _attempt(priority, intervals, 0)
     limit = intervals.line.request.widening.max_iterations
-    while not attempt.fits and attempt.iterations < limit and monotonic() < deadline:
+    while not attempt.fits and attempt.iterations < limit and monotonic() < deadline and not should_stop():
         try:
             wider = attempt.intervals.widened(attempt.critical_quarter)
             attempt = _attempt(priority, wider, attempt.iterations + 1)

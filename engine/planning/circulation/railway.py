@@ -44,7 +44,7 @@ def to_incident_request(request: CirculationRequest, result: CirculationResult) 
         for trip in trips
     ]
     timetable = Timetable(date=request.date, timezone=request.timezone, trains=trains)
-    return Request(network=network, timetable=timetable, rules=rules)
+    return Request(network=network, timetable=timetable, rules=rules, in_force=None)
 
 
 def _minutes(seconds: int) -> float:
