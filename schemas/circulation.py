@@ -56,10 +56,8 @@ Stabled = Annotated[int, Field(ge=0, le=MAX_STABLED), NOT_BOOLEAN]
 class LineStation(Input):
     id: Id
     name: Text | None = None
-    position: (
-        tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=180)]] | None
-    ) = None
-    """Latitude and longitude, for GTFS."""
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
 
     @property
     def label(self) -> str:
@@ -217,12 +215,39 @@ class Ejection(Input):
     time: Clock
 
 
-class CirculationRequest(Input):
+class MetroLine(Input):
+    stations: list[LineStation] = Field(min_length=2, max_length=MAX_LINE_STATIONS)
+    """From the primary terminal to the secondary one."""
+
+    def network(self) -> Network:
+        """The line as plain double track."""
+        return Network(
+            stations=[Station(id=station.id, name=station.name) for station in self.stations],
+            sections=[Section.model_validate({"from": a.id, "to": b.id}) for a, b in pairwise(self.stations)],
+        )
+
+    def route(self, direction: Direction) -> list[str]:
+        """Station ids in the order of travel."""
+        return [station.id for station in self.stations][:: 1 if direction == "outward" else -1]
+
+    @model_validator(mode="after")
+    def _check_ids(self) -> Self:
+        ids = self.route("outward")
+        twice = [index for index, name in enumerate(ids) if name in ids[:index]]
+        refuse(
+            "CirculationRequest",
+            [
+                Fault(("stations", i, "id"), "duplicate_id", f"Duplicate station id {ids[i]!r}.")
+                for i in twice
+            ],
+        )
+        return self
+
+
+class CirculationRequest(MetroLine):
     name: Text = "Metro"
     date: dt.date | None = None
     timezone: TimeZone | None = None
-    stations: list[LineStation] = Field(min_length=2, max_length=MAX_LINE_STATIONS)
-    """From the primary terminal to the secondary one."""
     fleet: Annotated[int, Field(ge=1, le=MAX_FLEET), NOT_BOOLEAN]
     """The most trains that the line may begin the day with."""
     primary: PrimaryTerminal
@@ -250,35 +275,15 @@ class CirculationRequest(Input):
     policy: Literal["best", Policy] = "best"
     time_limit: Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT_SECONDS), NOT_BOOLEAN] = 60
 
-    def network(self) -> Network:
-        """The line as plain double track."""
-        return Network(
-            stations=[Station(id=station.id, name=station.name) for station in self.stations],
-            sections=[Section.model_validate({"from": a.id, "to": b.id}) for a, b in pairwise(self.stations)],
-        )
-
-    def route(self, direction: Direction) -> list[str]:
-        """Station ids in the order of travel."""
-        return [station.id for station in self.stations][:: 1 if direction == "outward" else -1]
-
     @model_validator(mode="after")
     def _check(self) -> Self:
-        ids = self.route("outward")
-        twice = [index for index, name in enumerate(ids) if name in ids[:index]]
-        refuse(
-            "CirculationRequest",
-            [
-                Fault(("stations", i, "id"), "duplicate_id", f"Duplicate station id {ids[i]!r}.")
-                for i in twice
-            ],
-        )
         faults = [*self._band_faults(), *self._profile_faults(), *self._setting_faults()]
         network = self.network()
         faults += load_faults(self.loads, network)
         for index, injection in enumerate(self.injections):
             where = ("injections", index, "station")
             injection.station = network.find_station(injection.station, where, faults)
-            if injection.station in (ids[0], ids[-1]):
+            if injection.station in (self.stations[0].id, self.stations[-1].id):
                 faults.append(Fault(where, "not_intermediate", "Trains are injected between the terminals."))
         refuse("CirculationRequest", faults)
         return self

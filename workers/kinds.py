@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from workers.circulation import CIRCULATE
 from workers.incidents import INCIDENTS
 from workers.kind import JobKind
 
 _ALL: list[JobKind[Any, Any]] = [
     INCIDENTS,
+    CIRCULATE,
 ]
 KINDS = {kind.name: kind for kind in _ALL}

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from service.cli.circulate import circulate
 from service.cli.demo import demo
 from service.cli.import_gtfs import import_gtfs
 from service.cli.import_sheet import import_sheet
@@ -24,6 +25,7 @@ COMMANDS: list[Callable[..., None]] = [
     verify,
     import_gtfs,
     import_sheet,
+    circulate,
     serve,
     worker,
 ]

@@ -1,14 +1,13 @@
 """Run every policy and the exact assignment, and rank them as the paper's Table 3 does."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from time import monotonic
 
 from engine.planning.circulation.exact import assign_exactly
 from engine.planning.circulation.intervals import Intervals
 from engine.planning.circulation.policies import Attempt, fit_fleet
 from engine.planning.circulation.returns import time_returns
+from engine.planning.deadline import Deadline
 from schemas.circulation import PRIORITIES, QUARTER, Policy, PolicyReport
 from schemas.clock import Clock
 from schemas.result import Status
@@ -40,35 +39,30 @@ class Candidate:
         )
 
 
-def compare(intervals: Intervals, deadline: float, should_stop: Callable[[], bool]) -> list[Candidate]:
+def compare(intervals: Intervals, deadline: Deadline) -> list[Candidate]:
     """The four priority policies, each with an equal share of the time left, and then `exact`."""
     candidates = []
     for done, priority in enumerate(PRIORITIES):
-        share = (deadline - monotonic()) / (len(PRIORITIES) + 1 - done)
-        attempt = fit_fleet(priority, intervals, monotonic() + share, should_stop)
+        attempt = fit_fleet(priority, intervals, deadline.share(1 / (len(PRIORITIES) + 1 - done)))
         candidates.append(_candidate(priority, "feasible" if attempt.fits else "unknown", attempt))
-    return [*candidates, _exact(candidates, deadline, should_stop)]
+    return [*candidates, _exact(candidates, deadline)]
 
 
-def _exact(policies: list[Candidate], deadline: float, should_stop: Callable[[], bool]) -> Candidate:
+def _exact(policies: list[Candidate], deadline: Deadline) -> Candidate:
     """On the best policy's departures; on the next policy's too, for as long as one-lap trains remain."""
     found: list[Candidate] = []
     for policy in sorted(policies, key=lambda candidate: candidate.rank):
         attempt = policy.attempt
         if any(other.attempt.intervals.widenings == attempt.intervals.widenings for other in found):
             continue
-        status, assignment = assign_exactly(attempt.assignment.day, deadline, should_stop)
+        status, assignment = assign_exactly(attempt.assignment.day, deadline)
         found.append(
             _candidate("exact", status, replace(attempt, assignment=assignment or attempt.assignment))
         )
         if policy.has_programme and status != "optimal" and policy.rank < found[-1].rank:
             # Out of time: the policy's own assignment is the best that is known for these departures.
             found[-1] = _candidate("exact", "feasible", attempt)
-        if (
-            (found[-1].has_programme and not found[-1].report.one_lap_trains)
-            or monotonic() >= deadline
-            or should_stop()
-        ):
+        if (found[-1].has_programme and not found[-1].report.one_lap_trains) or deadline.passed():
             break
     return min(found, key=lambda candidate: candidate.rank)
 

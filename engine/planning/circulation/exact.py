@@ -1,7 +1,6 @@
 """The assignment of trains to given departures with the fewest one-lap trains, then the fewest insertions."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from pyscipopt import quicksum
 from engine import mip
 from engine.planning.circulation.capture import Assignment, Day
 from engine.planning.circulation.line import Span
+from engine.planning.deadline import Deadline
 from schemas.result import Status
 
 
@@ -23,14 +23,12 @@ class _Choice:
     taken: Any
 
 
-def assign_exactly(
-    day: Day, deadline: float, should_stop: Callable[[], bool]
-) -> tuple[Status, Assignment | None]:
+def assign_exactly(day: Day, deadline: Deadline) -> tuple[Status, Assignment | None]:
     """Under the policies' own rules: turn times, the signalling minimum, no overtaking, and the fleet."""
-    if should_stop():
+    if deadline.passed():
         return "unknown", None
     model = _Model(day)
-    outcome = mip.solve(model.scip, deadline)
+    outcome = deadline.solve(model.scip)
     if not outcome.has_solution:
         return outcome.status, None
     links = {

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 MAX_TRAIN_LABELS = 60
 
 
-def plot(request: CirculationRequest, result: CirculationResult, path: Path) -> None:
+def draw(request: CirculationRequest, result: CirculationResult, path: Path) -> None:
     trains = sorted({trip.train for trip in result.trips}, key=lambda name: (name[0] == "I", len(name), name))
     chart_height = min(1.2 + 0.13 * len(trains), 9)
     with drawing(path, 12, 4.8 + chart_height) as figure:

@@ -1,12 +1,11 @@
 """The priority policies (section 3.4): each widens intervals until its capture fits the fleet."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from time import monotonic
 
 from engine.planning.circulation.capture import Assignment, Day, capture
 from engine.planning.circulation.intervals import Intervals
 from engine.planning.circulation.laps import Unworkable, lay_out
+from engine.planning.deadline import Deadline
 from schemas.circulation import Priority
 
 
@@ -26,13 +25,11 @@ class Attempt:
         return self.assignment.critical_quarter(last=self.priority.endswith("UCC"))
 
 
-def fit_fleet(
-    priority: Priority, intervals: Intervals, deadline: float, should_stop: Callable[[], bool]
-) -> Attempt:
+def fit_fleet(priority: Priority, intervals: Intervals, deadline: Deadline) -> Attempt:
     """The first attempt within the fleet or, when iterations or time run out, the nearest to it."""
     attempt = nearest = _attempt(priority, intervals, 0)
     limit = intervals.line.request.widening.max_iterations
-    while not attempt.fits and attempt.iterations < limit and monotonic() < deadline and not should_stop():
+    while not attempt.fits and attempt.iterations < limit and not deadline.passed():
         try:
             wider = attempt.intervals.widened(attempt.critical_quarter)
             attempt = _attempt(priority, wider, attempt.iterations + 1)

@@ -9,6 +9,7 @@ from engine.planning.circulation.comparison import Candidate, compare
 from engine.planning.circulation.intervals import Intervals
 from engine.planning.circulation.line import Line
 from engine.planning.circulation.trips import list_trips
+from engine.planning.deadline import Deadline
 from schemas.circulation import CirculationRequest, CirculationResult, Figures
 from schemas.clock import Clock
 from schemas.result import Notice
@@ -18,9 +19,9 @@ def circulate(
     request: CirculationRequest, should_stop: Callable[[], bool] = lambda: False
 ) -> CirculationResult:
     """Compare the policies and return the chosen one's programme, checked. Refuses what `admit` refuses."""
-    started = monotonic()
+    started, deadline = monotonic(), Deadline.after(request.time_limit, should_stop)
     admit(request)
-    candidates = compare(Intervals.of(Line(request)), started + request.time_limit, should_stop)
+    candidates = compare(Intervals.of(Line(request)), deadline)
     ranked = sorted(candidates, key=lambda candidate: candidate.rank)
     chosen = next(candidate for candidate in ranked if request.policy in ("best", candidate.report.policy))
     result = CirculationResult(

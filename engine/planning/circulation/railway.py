@@ -2,12 +2,15 @@
 
 from collections import Counter
 from itertools import accumulate
+from typing import Any
 
 from engine.planning.circulation.line import Line
 from schemas.circulation import CirculationRequest, CirculationResult, Direction, MetroTrip
 from schemas.network import Station
 from schemas.request import Request, Rules
 from schemas.timetable import Stop, Timetable, Train
+
+_GTFS_METRO = 1
 
 
 def to_incident_request(request: CirculationRequest, result: CirculationResult) -> Request:
@@ -45,6 +48,16 @@ def to_incident_request(request: CirculationRequest, result: CirculationResult) 
     ]
     timetable = Timetable(date=request.date, timezone=request.timezone, trains=trains)
     return Request(network=network, timetable=timetable, rules=rules, in_force=None)
+
+
+def feed_details(request: CirculationRequest) -> dict[str, Any]:
+    """What `write_gtfs` needs besides the timetable."""
+    positions = {
+        station.id: (station.latitude, station.longitude)
+        for station in request.stations
+        if station.latitude is not None and station.longitude is not None
+    }
+    return {"agency": request.name, "positions": positions, "route_type": _GTFS_METRO}
 
 
 def _minutes(seconds: int) -> float:

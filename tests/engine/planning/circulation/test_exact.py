@@ -1,6 +1,5 @@
 import random
 from math import inf
-from time import monotonic
 
 import pytest
 
@@ -9,6 +8,7 @@ from engine.planning.circulation.exact import assign_exactly
 from engine.planning.circulation.intervals import Intervals
 from engine.planning.circulation.laps import lay_out
 from engine.planning.circulation.line import Line
+from engine.planning.deadline import Deadline
 
 
 def day_of(request):
@@ -53,7 +53,7 @@ def test_the_exact_assignment_equals_enumeration(shuttle, seed):
     )
     day = day_of(request)
     best = min((cost(a) for a in every_assignment(day) if a.fleet <= request.fleet), default=None)
-    status, exact = assign_exactly(day, monotonic() + 20, lambda: False)
+    status, exact = assign_exactly(day, Deadline.after(20))
     assert (status, exact and cost(exact)) == ("infeasible" if best is None else "optimal", best)
 
 
