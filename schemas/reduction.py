@@ -141,6 +141,12 @@ class KeptTrain(Output):
     peak_load: Amount
 
 
+class FreedUnits(Output):
+    station: str
+    count: int
+    unit_type: str | None = None
+
+
 class Sensitivity(Output):
     """The same two timetables, had passengers other logit rates."""
 
@@ -166,7 +172,7 @@ class ReductionResult(Output):
     cancelled: list[str] = Field(default_factory=list)
     kept: list[KeptTrain] = Field(default_factory=list)
     units_freed: int = 0
-    freed: list[Units] = Field(default_factory=list)
+    freed: list[FreedUnits] = Field(default_factory=list)
     """Units that the new timetable no longer needs, and where they begin the day."""
     sensitivity: list[Sensitivity] = Field(default_factory=list)
     notices: list[Notice] = Field(default_factory=list)

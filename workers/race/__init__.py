@@ -6,6 +6,7 @@ from collections.abc import Callable
 from engine.rescheduling.formulations import scip
 from schemas.request import Request
 from schemas.result import Progress, Result
+from workers.race.covering import Covering
 from workers.race.referee import Referee
 
 # Done on import, so that every process forked from here finds SCIP ready.
@@ -28,11 +29,13 @@ def race(
     collecting = gc.isenabled()
     gc.disable()  # A race makes many objects and few cycles, and each collection would walk the whole day.
     try:
-        with Referee(request, on_plan, on_progress, should_stop) as referee:
+        covering = Covering(request)
+        with Referee(covering.race_request, on_plan, on_progress, should_stop) as referee:
             referee.race_models(start_from)
             referee.handle_no_plan()
             referee.compare()
-            return referee.result()
+            result = referee.result()
+        return covering.complete(result, should_stop)
     finally:
         if collecting:
             gc.enable()

@@ -7,6 +7,7 @@ from itertools import accumulate
 from pydantic import ValidationError
 from pyscipopt import quicksum
 
+from engine.planning.deadline import Deadline
 from engine.rolling_stock.fleet.check import overflows
 from engine.rolling_stock.fleet.compositions import refuse_if_too_large
 from engine.rolling_stock.fleet.model import Circulation, Linear, Solution
@@ -23,15 +24,7 @@ FAILED = ""
 """The train of a unit that has failed: it leaves at `now`, and is back after the end of the day."""
 
 
-def wants_cover(request: Request) -> bool:
-    return bool(request.network.unit_types) and any(
-        part.demand or part.composition
-        for train in request.timetable.trains
-        for part in (train, *train.stops)
-    )
-
-
-def cover_plan(request: Request, trains: list[TrainPlan], now: int, deadline: float) -> Cover:
+def cover_plan(request: Request, trains: list[TrainPlan], now: int, deadline: Deadline) -> Cover:
     """Choose compositions for what is still to run. The plan's times do not change."""
     problem, planned_end = _read_plan(request, trains, now)
     try:
@@ -82,7 +75,7 @@ def _shortages(cover: Cover) -> str:
     return "; ".join(text for items, text in found if items)
 
 
-def _solve(problem: Problem, planned_end: dict[str, Counts], now: int, deadline: float) -> Solution:
+def _solve(problem: Problem, planned_end: dict[str, Counts], now: int, deadline: Deadline) -> Solution:
     """In order: keep the past, work every train, store, seat, end the day as planned, change little."""
     model = Circulation(problem, deadline, elastic=True)
     changes: dict[bool, list[Linear]] = {True: [], False: []}

@@ -13,6 +13,7 @@ from typing import Any
 from pyscipopt import quicksum
 
 from engine import mip
+from engine.planning.deadline import Deadline
 from engine.rolling_stock.fleet.compositions import fitting, most_units, moves_whole, unmet
 from engine.rolling_stock.fleet.problem import Counts, Flows, Problem, Service
 from schemas.result import Status
@@ -41,7 +42,7 @@ class Circulation:
     Building raises `TimeoutError` at the deadline.
     """
 
-    def __init__(self, problem: Problem, deadline: float, *, elastic: bool = False) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline, *, elastic: bool = False) -> None:
         self.problem, self.deadline, self.elastic = problem, deadline, elastic
         self.model = mip.new_model(fast=True)
         # The relaxation is nearly whole already; long rounds of cuts cost ten times what they save.
@@ -107,7 +108,7 @@ class Circulation:
                 bounds.append(0)
             elif best.flows or criterion.degree() or position == len(criteria) - 1:
                 model.setObjective(criterion)
-                outcome = mip.solve(model, self.deadline)
+                outcome = self.deadline.solve(model)
                 if outcome.has_solution:
                     values, watched = (tuple(map(self._value, wanted)) for wanted in (criteria, watch))
                     best = Solution("feasible", self._flows(), values, watched)
@@ -125,7 +126,7 @@ class Circulation:
         return replace(best, status=status, bounds=(*bounds, *[0] * (len(criteria) - len(bounds))))
 
     def _mind_the_time(self) -> None:
-        if monotonic() > self.deadline:
+        if self.deadline.passed():
             raise TimeoutError
 
     def _form_train(self, service: Service) -> None:

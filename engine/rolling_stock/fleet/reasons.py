@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from pyscipopt import quicksum
 
+from engine.planning.deadline import Deadline
 from engine.rolling_stock.fleet.compositions import MAX_COMPOSITIONS, fitting, unmet
 from engine.rolling_stock.fleet.model import Circulation
 from engine.rolling_stock.fleet.problem import Problem, Service
@@ -46,7 +47,7 @@ def _about(service: Service, kind: str, message: str) -> Notice:
     return Notice(kind=kind, message=message, place=service.origin, trains=[service.train], time=time)
 
 
-def explain(problem: Problem, deadline: float) -> list[Notice]:
+def explain(problem: Problem, deadline: Deadline) -> list[Notice]:
     """The least that would have to give: the daily cycle if it must, then storage, then the fleet."""
     try:
         reasons = list(_least_breach(problem, deadline))[:MAX_REASONS]
@@ -56,7 +57,7 @@ def explain(problem: Problem, deadline: float) -> list[Notice]:
     return reasons or [Notice(kind="circulation", message=message)]
 
 
-def _least_breach(problem: Problem, deadline: float) -> Iterator[Notice]:
+def _least_breach(problem: Problem, deadline: Deadline) -> Iterator[Notice]:
     model = Circulation(problem, deadline, elastic=True)
     drift = quicksum(sum(group) * model.distance(gain) for (_, group), gain in model.gain.items())
     lacking = {}

@@ -1,11 +1,13 @@
 """The best circulation in either order of the two criteria, and the front between them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import ceil, gcd
 from time import monotonic
 
 from pyscipopt import quicksum
 
+from engine.planning.deadline import Deadline
 from engine.rolling_stock.fleet.check import check_circulation
 from engine.rolling_stock.fleet.model import TOLERANCE, Circulation, Linear, Solution
 from engine.rolling_stock.fleet.problem import Flows, Problem
@@ -18,10 +20,10 @@ Point = tuple[int, float, Flows]
 """A circulation's fleet, in whole steps of cost, and its running."""
 
 
-def plan_fleet(request: FleetRequest) -> FleetResult:
+def plan_fleet(request: FleetRequest, should_stop: Callable[[], bool] = bool) -> FleetResult:
     """The best checked circulation within the request's time limit."""
-    began = monotonic()
-    problem, deadline = read_problem(request), began + request.time_limit
+    began, deadline = monotonic(), Deadline.after(request.time_limit, should_stop)
+    problem = read_problem(request)
     if reasons := impossible_trains(problem):
         result = FleetResult(status="infeasible", reasons=reasons)
     else:
@@ -39,8 +41,10 @@ def checked(problem: Problem, flows: Flows) -> FleetResult:
     return result
 
 
-def _search(request: FleetRequest, problem: Problem, deadline: float) -> FleetResult:
+def _search(request: FleetRequest, problem: Problem, deadline: Deadline) -> FleetResult:
+    began = monotonic()
     model = Circulation(problem, deadline)
+    model.deadline = deadline.within(deadline.left() - (monotonic() - began) / 2)  # For naming and checking.
     cents = [100 if request.minimise == "units" else round(kind.cost * 100) for kind in problem.unit_types]
     step = gcd(*cents)
     fleet = quicksum(cost // step * units for cost, units in zip(cents, model.fleet, strict=True))

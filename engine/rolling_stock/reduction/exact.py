@@ -9,6 +9,7 @@ import numpy as np
 from pyscipopt import quicksum
 
 from engine import mip
+from engine.planning.deadline import Deadline
 from engine.rolling_stock.reduction.line import Plan, Point
 from engine.rolling_stock.reduction.passengers import Passengers
 from engine.rolling_stock.reduction.resources import Resources
@@ -33,7 +34,7 @@ def fits_exact_model(passengers: Passengers) -> bool:
 
 
 def solve_exactly(
-    passengers: Passengers, resources: Resources, to_beat: float | None, deadline: float
+    passengers: Passengers, resources: Resources, to_beat: float | None, deadline: Deadline
 ) -> Exact:
     """The best plan. With `to_beat`, `optimal` and no plan mean that none serves more than that."""
     try:
@@ -42,14 +43,14 @@ def solve_exactly(
         return Exact("unknown")
     if to_beat is not None:
         model.scip.setObjlimit(to_beat + 1e-3)
-    outcome = mip.solve(model.scip, deadline)
+    outcome = deadline.solve(model.scip)
     if outcome.status == "infeasible" and to_beat is not None:
         return Exact("optimal", None, to_beat)
     return Exact(outcome.status, model.plan() if outcome.has_solution else None, outcome.bound)
 
 
 class _Model:
-    def __init__(self, passengers: Passengers, resources: Resources, deadline: float) -> None:
+    def __init__(self, passengers: Passengers, resources: Resources, deadline: Deadline) -> None:
         self.line, self.passengers, self.deadline = passengers.line, passengers, deadline
         self.scip = mip.new_model(fast=True)
         self.scip.setParams({"separating/maxroundsroot": 3, "separating/maxrounds": 0})
@@ -79,7 +80,7 @@ class _Model:
         }
 
     def _mind_the_time(self) -> None:
-        if monotonic() > self.deadline:
+        if self.deadline.passed():
             raise TimeoutError
 
     def _follow_one_path(self, index: int) -> None:

@@ -5,6 +5,7 @@ from time import monotonic
 
 import numpy as np
 
+from engine.planning.deadline import Deadline
 from engine.rolling_stock.reduction.line import Line, Path, Plan, Point
 from engine.rolling_stock.reduction.passengers import Array, Passengers
 from engine.rolling_stock.reduction.resources import Claim, Resources
@@ -138,7 +139,7 @@ def _change(point: Point) -> int:
     return abs(point.departure) + abs(point.departure - point.arrival) + (not point.calls)
 
 
-def successive_paths(passengers: Passengers, resources: Resources, deadline: float) -> Board | None:
+def successive_paths(passengers: Passengers, resources: Resources, deadline: Deadline) -> Board | None:
     """Lay the best path of any train, then the best that is left, and so on (section 4.1).
 
     While one direction is laid, the other runs as planned. None if time runs out.
@@ -153,7 +154,7 @@ def successive_paths(passengers: Passengers, resources: Resources, deadline: flo
         heapify(queue)
         laid = 0
         while laid < len(indices) - line.request.remove:
-            if monotonic() > deadline:
+            if deadline.passed():
                 return None
             _, index, when, path = heappop(queue)
             if when == laid:
@@ -165,19 +166,19 @@ def successive_paths(passengers: Passengers, resources: Resources, deadline: flo
     return board
 
 
-def exchange(board: Board, deadline: float) -> None:
+def exchange(board: Board, deadline: Deadline) -> None:
     """Take each train off and lay the best path of it or of a cancelled one, until nothing improves."""
     line, improved = board.line, True
     while improved:
         improved = False
         for index in sorted(board.plan):
-            if monotonic() > deadline:
+            if deadline.passed():
                 return
             path = board.remove(index)
             clashes, gain = board.worth(index, path)
             best = (clashes, gain + 1e-7), index, path
             for other in line.directions[line.trains[index].direction]:
-                if other not in board.plan and monotonic() < deadline:
+                if other not in board.plan and not deadline.passed():
                     worth, found = board.best_path(other)
                     if worth > best[0]:
                         best, improved = (worth, other, found), True

@@ -1,5 +1,6 @@
 """The line's trains and their arrival–departure point maps, after Ortega, Mesa and Pozo."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,8 +20,10 @@ class Point(NamedTuple):
     calls: bool
 
 
+Stock = Counter[tuple[str, str]]
+"""Units by station and type."""
 Path = tuple[Point, ...]
-"""A point at each station. Running times do not change, so each arrival is as late as the departure before."""
+"""A point at each station. Running times stay, so each arrival is as late as the departure before."""
 Plan = dict[int, Path]
 """The trains that run, by position in `Line.trains`."""
 
@@ -60,7 +63,11 @@ class Line:
 
 
 def read_line(request: ReductionRequest) -> Line:
-    """Raises a `ValidationError` for a line that is too large."""
+    """Raises a `ValidationError` for a line that is too large, or lacks the units to withdraw."""
+    for (station, kind), count in withdrawn_units(request).items():
+        if count > (stock := request.network.station_by_id[station].stock.get(kind, 0)):
+            message = f"{station!r} begins the day with {stock} such units, so {count} cannot be withdrawn."
+            refuse("ReductionRequest", [Fault(("withdraw",), "no_such_unit", message)])
     directions = request.directions()
     if sum(len(train.stops) ** 2 for trains in directions for train in trains) > MAX_JOURNEYS:
         _too_large("trains", f"The line has more than {MAX_JOURNEYS:,} journeys. Name fewer `trains`.")
@@ -78,6 +85,13 @@ def read_line(request: ReductionRequest) -> Line:
                     )
             line.trains.append(LineTrain(train, direction, maps))
     return line
+
+
+def withdrawn_units(request: ReductionRequest) -> Stock:
+    withdrawn = Stock()
+    for units in request.withdraw:
+        withdrawn[units.station, units.unit_type or ""] += units.count
+    return withdrawn
 
 
 def _too_large(field: str, message: str) -> None:

@@ -65,7 +65,8 @@ class Passengers:
         arrivals, departures, calls = np.array(path).T
         boarding = reach.boarding[departures + self.line.reach, :, stations].T * calls
         alighting = reach.alighting[arrivals + self.line.reach, :, stations].T * calls
-        return np.minimum(boarding[:, :, None], alighting[:, None, :])
+        shares: Array = np.minimum(boarding[:, :, None], alighting[:, None, :])
+        return shares
 
     def carried(self, plan: Plan) -> dict[int, Array]:
         """Each running train's passengers by origin and destination. A tie goes to their own train."""

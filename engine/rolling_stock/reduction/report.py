@@ -5,17 +5,15 @@ from collections import Counter
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.report.warnings import list_warnings
-from engine.rolling_stock.reduction.line import Line, Path, Plan
+from engine.rolling_stock.reduction.line import Line, Path, Plan, Stock, withdrawn_units
 from engine.rolling_stock.reduction.passengers import Array
 from schemas.clock import Clock
 from schemas.disruption import Units
 from schemas.network import Network
-from schemas.reduction import KeptTrain, ReductionRequest
+from schemas.reduction import FreedUnits, KeptTrain, ReductionRequest
 from schemas.request import Request
 from schemas.timetable import Timetable, Train
 
-Stock = Counter[tuple[str, str]]
-"""Units by station and type."""
 
 
 def facts_of(request: ReductionRequest, network: Network, timetable: Timetable) -> Inherited:
@@ -71,7 +69,7 @@ def describe_train(planned: Train, new: Train, journeys: Array) -> KeptTrain:
     )
 
 
-def free_units(request: ReductionRequest, timetable: Timetable) -> tuple[Network, list[Units]]:
+def free_units(request: ReductionRequest, timetable: Timetable) -> tuple[Network, list[FreedUnits]]:
     """The network without the units that are withdrawn or no longer needed, and which those are.
 
     Spare units that the planned timetable did not need either stay where they are.
@@ -79,15 +77,13 @@ def free_units(request: ReductionRequest, timetable: Timetable) -> tuple[Network
     network = request.network
     stated = Stock({(s.id, kind): count for s in network.stations for kind, count in s.stock.items()})
     before, after = _needed(request, request.timetable), _needed(request, timetable)
-    withdrawn = Stock()
-    for units in request.withdraw:
-        withdrawn[units.station, units.unit_type or ""] += units.count
-    freed = ((before - after) | withdrawn) & (stated | before)
+    withdrawn = withdrawn_units(request)
+    freed = ((before - after) | withdrawn) & stated
     # The least stock may rest on platform turns that the station has no room for.
     if _warnings(request, stated - freed, timetable) > _warnings(request, stated - withdrawn, timetable):
         freed = withdrawn
     listed = [
-        Units.model_construct(station=station, count=count, unit_type=kind or None)
+        FreedUnits(station=station, count=count, unit_type=kind or None)
         for (station, kind), count in freed.items()
     ]
     return _stocked(network, stated - freed), listed

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
-from engine.rolling_stock.reduction.line import Line, Point
+from engine.rolling_stock.reduction.line import Line, Point, withdrawn_units
 from schemas.base import Fault, refuse
 
 FOREVER = 10**9
@@ -117,9 +117,7 @@ class _Survey:
         self.times = [time * self.step for time in day.planned]
         self.moving = {day.train_named[train.train.id].index for train in self.line.trains}
         self.uses = [[[] for _ in range(len(train.legs) + 1)] for train in day.trains]
-        self.withdrawn = Counter[tuple[str, str]]()
-        for units in self.line.request.withdraw:
-            self.withdrawn[units.station, units.unit_type or ""] += units.count
+        self.withdrawn = withdrawn_units(self.line.request)
         for section in day.sections:
             if any(day.train_of[leg].index in self.moving for leg in section.legs):
                 self._survey_section(section)
@@ -189,11 +187,6 @@ class _Survey:
     def _survey_units(self, station: StationFacts, kind: str, ends: list[int]) -> None:
         """Units go through the yard, unless the timetable itself lacks the units for that."""
         stock, withdrawn = self.facts.stocks[station.index].total[kind], self.withdrawn[station.id, kind]
-        if withdrawn > stock:
-            message = (
-                f"{station.id!r} begins the day with {stock} such units, so {withdrawn} cannot be withdrawn."
-            )
-            refuse("ReductionRequest", [Fault(("withdraw",), "no_such_unit", message)])
         for turn in (station.turn_yard if station.yard else station.turn_direct, station.quickest_turn):
             uses = [
                 (

@@ -1,6 +1,7 @@
 """The baseline, the heuristic and the exact model in turn; the best timetable that passes its checks."""
 
 from collections import Counter
+from collections.abc import Callable
 from itertools import product
 from time import monotonic
 
@@ -21,13 +22,15 @@ SAME_WITHIN = 0.01
 """Passengers."""
 
 
-def reduce_service(request: ReductionRequest) -> ReductionResult:
+def reduce_service(request: ReductionRequest, should_stop: Callable[[], bool] = bool) -> ReductionResult:
     """Raises a `ValidationError` for a request that contradicts itself or is too large."""
     began = monotonic()
     line, facts = read_line(request), facts_of(request, request.network, request.timetable)
     passengers, resources = Passengers(line, request.logit), read_resources(line, facts)
     # Checking and describing the answer takes about as long as reading the question did.
-    deadline = began + request.time_limit - min(request.time_limit / 3, 0.05 + 2 * (monotonic() - began))
+    spent = monotonic() - began
+    seconds = request.time_limit - spent - min(request.time_limit / 3, 0.05 + 2 * spent)
+    deadline = Deadline.after(seconds, should_stop)
     baseline = cancel_emptiest(line)
     boards = [Board(passengers, resources, baseline)]
     result = ReductionResult(
@@ -38,9 +41,9 @@ def reduce_service(request: ReductionRequest) -> ReductionResult:
         baseline_runs=not boards[0].clashes,
     )
     plans = [baseline] if result.baseline_runs else []
-    boards += filter(None, [successive_paths(passengers, resources, (monotonic() + deadline) / 2)])
-    for share, board in zip((2, 1), boards[-2:] if len(boards) > 1 else boards * 2, strict=True):
-        exchange(board, monotonic() + (deadline - monotonic()) / share)
+    boards += filter(None, [successive_paths(passengers, resources, deadline.share(0.5))])
+    for done, board in enumerate(boards):
+        exchange(board, deadline.share(1 / (len(boards) - done)))
     plans += [board.plan for board in sorted(boards, key=lambda board: board.score) if not board.clashes]
     found = passengers.served(plans[-1]) if plans else None
     result.heuristic_served = None if found is None else round(found, 2)
