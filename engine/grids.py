@@ -112,7 +112,7 @@ def find_separator(text: str) -> str:
     def agreement(separator: str) -> tuple[int, int]:
         rows = csv.reader(opening, delimiter=separator, skipinitialspace=True)
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+        return max(((widths.total() + count, width) for width, count in widths.items()), default=(0, 0))
 
     return max(_SEPARATORS, key=agreement)
 

@@ -99,7 +99,10 @@ def choose_routes(routes: dict[str, Route], wanted: Sequence[str], assumptions: 
         assumptions.add_all("not_rail", "Routes that are not on rails are left out", others)
         return rail
     chosen: set[str] = set()
-    for name in wanted:
+    whole = {plain(name) for route in routes.values() for name in route.names}
+    for name in (
+        part.strip() for text in wanted for part in ([text] if plain(text) in whole else text.split(","))
+    ):
         found = {name} & routes.keys() or {
             route_id
             for route_id, route in routes.items()

@@ -8,9 +8,11 @@ from google.protobuf import json_format
 from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as realtime
 
+from engine.documents import read_json
 from engine.feeds.errors import FeedError
 from engine.feeds.references import StopReference, stop_references, trip_of
 from engine.tables import read_time
+from engine.text import TextError
 from schemas.clock import Clock
 from schemas.disruption import Actual, Delay, State
 from schemas.feeds import LiveState, Unmatched
@@ -41,9 +43,12 @@ def read_message(data: bytes) -> realtime.FeedMessage:
     if not message.header.gtfs_realtime_version:
         message.Clear()
         try:
-            json_format.Parse(data.decode("utf-8-sig"), message, ignore_unknown_fields=True)
-        except (json_format.ParseError, UnicodeDecodeError) as error:
-            detail = f" {str(error)[:200]}" if data.lstrip().startswith(b"{") else ""
+            document = read_json(data)
+            if not isinstance(document, dict):
+                raise TextError("Expected an object.")
+            json_format.ParseDict(document, message, ignore_unknown_fields=True)
+        except (json_format.ParseError, TextError) as error:
+            detail = f" {str(error)[:200]}" if b"{" in data[:8] else ""
             raise FeedError(f"This is not a GTFS-Realtime message, as protobuf or as JSON.{detail}") from None
     if not message.HasField("header"):
         raise FeedError("This is not a GTFS-Realtime message: it has no header.")

@@ -51,10 +51,8 @@ class _Journey:
     under_way: bool
     disrupted: bool
     """It differs from the timetable by more than the rounding to the plan's time step."""
-
-    @property
-    def shortened(self) -> bool:
-        return any(call.times is None for call in self.calls)
+    shortened: bool
+    """Some leg is cancelled. Every stop may still be served, by a train cut in two."""
 
 
 @dataclass(frozen=True)
@@ -145,7 +143,7 @@ def _times_by_stop(train: Train, plan: TrainPlan) -> list[list[int]]:
 def _journeys(accepted: AcceptedPlan, plan: TrainPlan, step: int) -> Iterator[_Journey]:
     train, zero = accepted.request.train_by_id[plan.id], accepted.day_start or 0
     times, calls = _times_by_stop(train, plan), []
-    differs = disrupted = False
+    differs = disrupted = shortened = any(leg.cancelled for leg in plan.legs)
     for reference in stop_references(train):
         stop, run = train.stops[reference.position], times[reference.position]
         if stop.passing:
@@ -163,7 +161,9 @@ def _journeys(accepted: AcceptedPlan, plan: TrainPlan, step: int) -> Iterator[_J
         for trip_id in (trip.trip_id, *trip.copies):
             key = _TripKey(trip_id, trip.start_date or accepted.request.timetable.date, trip.start_time)
             route = trip.route_id if trip_id == trip.trip_id else None
-            yield _Journey(key, route, calls, accepted.day_start is not None, trip.under_way, disrupted)
+            yield _Journey(
+                key, route, calls, accepted.day_start is not None, trip.under_way, disrupted, shortened
+            )
 
 
 def _since(zero: int, times: Sequence[int]) -> tuple[int, int]:

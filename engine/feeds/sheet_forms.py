@@ -38,6 +38,7 @@ _NOT_A_CALL = re.compile(r"[-–—.…·_ ]*")
 _EVENT_AFTER_NAME = re.compile(
     r"(.+?)[ ,]+\(?(arr|arrive|arrives|arrival|dep|depart|departs|departure)\.?\)?", re.I
 )
+_MEANT_AS_TIME = re.compile(r"(?=.*[0-9])\w{1,2}:\w{1,3}")
 _EVENING, _SMALL_HOURS = 20 * 3600, 4 * 3600
 
 
@@ -68,7 +69,11 @@ def read_sheet(grid: Grid, assumptions: Assumptions) -> list[TypedTrain]:
         named = {"train", "station"} & meanings
         if len(named) == 2 or (named and {"arrival", "departure"} <= meanings):
             return _from_stop_rows(grid, assumptions)
-    trains = [train for block in _blocks(grid) for train in _from_printed(grid.name, block, assumptions)]
+    trains = [
+        train
+        for block in _blocks(grid, assumptions)
+        for train in _from_printed(grid.name, block, assumptions)
+    ]
     assumptions.add("printed_form", "An empty cell is taken to mean that the train does not call")
     return trains
 
@@ -108,44 +113,45 @@ def _is_times(line: Line) -> bool:
     cells = [
         cell for cell in line.cells[1:] if _MEANING.get(column_key(cell)) not in ("arrival", "departure")
     ]
-    return any(read_time(cell) is not None for cell in cells) or all(
-        plain(cell) in _PASSES or _NOT_A_CALL.fullmatch(cell) for cell in cells
-    )
+    if any(read_time(cell) is not None or _MEANT_AS_TIME.fullmatch(cell) for cell in cells):
+        return True
+    return all(plain(cell) in _PASSES or _NOT_A_CALL.fullmatch(cell) for cell in cells)
 
 
-def _blocks(grid: Grid) -> Iterator[list[Line]]:
+def _blocks(grid: Grid, assumptions: Assumptions) -> list[list[Line]]:
     """Each table on the sheet, heading first. Often there is one for each direction."""
+    blocks: list[list[Line]] = []
     headings: list[Line] = []
-    block: list[Line] = []
-    previous = 0
-    for line in grid.lines:
-        # A lone cell is a title, or a station at which nothing calls.
-        if len(line.cells) > 1 and (line.cells[0] or block or headings) and _is_times(line):
-            if headings:
-                yield from filter(None, [block])
-                block, headings = [max(headings, key=_as_heading)], []
-            if block:
-                block.append(line)
-            elif len(line.cells) > 2:
-                raise TableError(grid.name, "A row of train numbers must come before the times.", line.number)
-        elif len(line.cells) > 1:
-            corner = line.cells[0]
-            follows_times = bool(block) and not headings and line.number == previous + 1
-            if follows_times and corner and corner != block[0].cells[0] and not _as_heading(line)[0]:
-                block.append(line)  # Mistyped times, which will be refused by cell.
-            else:
-                headings.append(line)
-        previous = line.number
-    if not block:
+    # A lone cell is a title, or a station at which nothing calls.
+    lines = [line for line in grid.lines if len(line.cells) > 1]
+    for line in lines:
+        if _is_times(line) and headings:
+            blocks.append([max(headings, key=_as_heading), line])
+            headings = []
+        elif blocks and not headings and (_is_times(line) or _goes_on(blocks[-1], line)):
+            blocks[-1].append(line)
+        elif not _is_times(line):
+            headings.append(line)
+        elif len(line.cells) > 2:
+            raise TableError(grid.name, "A row of train numbers must come before the times.", line.number)
+    if not blocks:
         raise TableError(
             grid.name,
             "Expected the columns train, station, arrival and departure, "
             "or else stations down the first column and train numbers along the top.",
         )
-    for line in headings:
-        if len(line.cells) >= len(block[0].cells) and any(c.isdigit() for c in "".join(line.cells[1:])):
-            block += [line] if plain(line.cells[0]) != "total" else []
-    yield block
+    used = {line.number for block in blocks for line in block}
+    unused = (line for line in lines if line.number > blocks[0][0].number and line.number not in used)
+    rows = (f"{grid.name}, row {line.number}" for line in unused)
+    assumptions.add_all("row_left_out", "Rows without times are passed over", rows)
+    return blocks
+
+
+def _goes_on(block: list[Line], line: Line) -> bool:
+    """A line without times is the block's next station, to be refused by cell, rather than a new heading."""
+    corner = line.cells[0]
+    new_heading = corner in ("", block[0].cells[0]) or _as_heading(line)[0]
+    return line.number == block[-1].number + 1 and not new_heading and plain(corner) not in ("total", "notes")
 
 
 def _as_heading(line: Line) -> tuple[bool, int, int]:
