@@ -130,6 +130,6 @@ def endless_request():
     """Far too hard to prove, so that it runs until it is stopped."""
     request = retiro_tigre()
     request["blockades"] = [
-        {"from": "retiro", "to": "la-torre", "tracks": 1, "start": "09:00", "end": "15:00"}
+        {"from": "retiro", "to": "Lisandro de la Torre", "tracks": 1, "start": "09:00", "end": "15:00"}
     ]
     return request | {"rules": {"max_delay": 30}, "solve": {"models": ["orig"], "time_limit": 600}}

@@ -5,7 +5,7 @@ import logging
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
 logger = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class Child:
         when_orphaned: signal.Signals = signal.SIGKILL,
     ) -> None:
         self._name = name
-        self._start = lambda: subprocess.Popen(
+        self._start: Callable[[], subprocess.Popen[bytes]] = lambda: subprocess.Popen(
             command,
             env=environment,
             stdin=subprocess.DEVNULL,
