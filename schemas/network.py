@@ -172,7 +172,7 @@ class Network(Input):
             seen.add(station.id)
             units = sum(station.stock.values())
             if not station.yard and units > station.tracks:
-                message = f"{station.id!r} has no yard, so {units} units cannot stand on its {station.tracks} tracks."
+                message = f"{station.id!r} has no yard, and too few tracks for {units} units to stand on."
                 faults.append(Fault(("stations", index, "units"), "too_many_units", message))
 
     def _check_sections(self, faults: list[Fault]) -> None:

@@ -57,6 +57,6 @@ def _contradictions(day: Day) -> list[Fault]:
             faults.append(Fault(("state", "tracks", index), "not_in_section", message))
     for index, pin in enumerate(request.pins):
         if pin.action == "run" and not day.dropped.isdisjoint(day.train_named[pin.train].legs):
-            message = f"Train {pin.train!r} cannot run in full: the plan in force had cancelled some of it by {now}."
+            message = f"Train {pin.train!r} cannot run in full: some of it was cancelled before {now}."
             faults.append(Fault(("pins", index, "action"), "contradiction", message))
     return faults

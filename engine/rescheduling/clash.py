@@ -7,7 +7,8 @@ from time import monotonic
 
 from engine.rescheduling.assignment.replay import Place, Replay
 from engine.rescheduling.facts.day import Day, TrainFacts
-from engine.rescheduling.formulations import Compact, scip
+from engine.rescheduling.formulations import scip
+from engine.rescheduling.formulations.compact import Compact
 from engine.rescheduling.parts import draft_problem
 from engine.rescheduling.problem import Leeway, Problem
 from engine.rescheduling.scope import Depth, Scope, first_scope, merged

@@ -42,7 +42,7 @@ def first_scope(problem: Problem) -> Scope:
     day = problem.day
     scope: Scope = {}
     for section in day.sections:
-        if section.closures or section.slowdowns:
+        if section.disruptions:
             ahead = any(closure.start > day.now for closure in section.closures)
             scope[Place("section", section.index)] = Depth.EXACT if ahead else Depth.COUNTED
     stations = [station for station in day.stations if station.closures or station.shutdowns]

@@ -6,7 +6,8 @@ from math import ceil, inf
 from time import monotonic
 
 from engine.rescheduling.facts.schedule import Schedule
-from engine.rescheduling.formulations import FORMULATIONS, Formulation, scip
+from engine.rescheduling.formulations import FORMULATIONS, scip
+from engine.rescheduling.formulations.base import Formulation
 from engine.rescheduling.formulations.scip import BETTER_BY
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.scope import Scope, first_scope, full_scope, grown, merged

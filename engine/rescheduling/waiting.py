@@ -29,7 +29,7 @@ def wait_it_out(replay: Replay) -> Schedule | None:
     )
     events = [event for event in range(len(day.planned)) if outline.runs[event >> 1]]
     ahead = {event: day.promised(event) or day.planned[event] for event in events if not day.happened[event]}
-    ends = [period.end for section in day.sections for period in (*section.closures, *section.slowdowns)]  # type: ignore[attr-defined]
+    ends = [period.end for section in day.sections for period in section.disruptions]
     ends += [closure.end + s.headway for s in day.stations for closure in (*s.closures, *s.shutdowns)]
     pause = max([day.now, *ends]) - min(ahead.values(), default=day.now)
     pause += max((day.soonest[event] - time for event, time in ahead.items()), default=0)
@@ -73,7 +73,8 @@ def _precedences(replay: Replay, assignment: Assignment) -> Iterator[tuple[int, 
             station = day.station_of[departure]
             yield arrival, departure, station.turn_direct if direct else station.turn_yard
     for section in day.sections:
-        lanes, by_track = replay.inherited.lanes(section), defaultdict(list)
+        lanes = replay.inherited.lanes(section)
+        by_track: dict[int, list[int]] = defaultdict(list)
         for leg in in_order([leg for leg in section.legs if schedule.runs[leg]], times):
             for leader in by_track[assignment.track[leg]][-2:]:
                 at_entry, at_exit = map(
@@ -106,10 +107,7 @@ def _past_closures(replay: Replay, assignment: Assignment, times: list[int], eve
             if assignment.track[leg] in closure.tracks and time < closure.end and in_the_way:
                 time = closure.end
     for closure in (*station.shutdowns, *station.closures):
-        if closure.start <= time + station.headway and time < closure.end:
-            if (
-                not is_exempt(day, assignment.schedule, event)
-                and assignment.schedule.times[event] >= closure.end
-            ):
-                time = closure.end
+        waited = assignment.schedule.times[event] >= closure.end and not is_exempt(assignment.schedule, event)
+        if waited and closure.start <= time + station.headway and time < closure.end:
+            time = closure.end
     return time

@@ -34,7 +34,7 @@ class Commons:
         self.places = [Place("section", section.index) for section in day.sections]
         self.places += [
             Place(kind, station.index) for kind in ("stock", "station") for station in day.stations
-        ]  # type: ignore[arg-type]
+        ]
         self.slot = {place: index for index, place in enumerate(self.places)}
         self.depths = mmap.mmap(-1, len(self.places))
         self.figures = memoryview(mmap.mmap(-1, 4 * 8)).cast("d")

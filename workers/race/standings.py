@@ -114,6 +114,8 @@ class Standings:
         """Credit the proof, once there is one."""
         if self.is_settled and self.proof_seconds is None:
             self.proof_seconds = self.seconds
+            if self.best is not None and self.strict_cost == 0:
+                self.prover = self.best.finder  # Nothing costs less than nothing.
             report = self.models.get(self.prover or "")
             if report is not None and self.bound == inf and self.strict_cost == inf:
                 report.status = "infeasible"
@@ -127,7 +129,7 @@ class Standings:
         loosened = self.best is not None and self.best.rung is not None
         return Progress(
             seconds=self.seconds,
-            objective=self.plan and self.plan.objective,
+            objective=self.plan.objective if self.plan else None,
             bound=None if loosened or self.bound == inf else min(self.bound, self.strict_cost),
             models=[report.model_copy() for report in self.models.values()],
             timeline=self.timeline.copy(),

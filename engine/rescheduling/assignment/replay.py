@@ -46,7 +46,7 @@ class Replay:
     def disturbed(self) -> frozenset[SectionFacts | StationFacts]:
         """Places where the undisturbed timetable's assignment may not stand."""
         day, inherited = self.day, self.inherited
-        sections = {s for s in day.sections if s.closures or s.slowdowns or inherited.planned_tracks(s)[1]}
+        sections = {s for s in day.sections if s.disruptions or inherited.planned_tracks(s)[1]}
         sections |= {day.section_of[leg] for leg in day.known_track}
         stations = set()
         for station, stock in zip(day.stations, inherited.stocks, strict=True):
@@ -122,23 +122,31 @@ class Replay:
     def _decided(self, station: StationFacts, schedule: Schedule) -> list[Turn]:
         return [turn for turn in schedule.turns if self.day.station_of[turn.departure] is station]
 
+    def _use(
+        self, station: StationFacts, schedule: Schedule, kept: list[Turn], wanted: dict[int, int | None]
+    ) -> StationUse | Lack:
+        room, stock = self.inherited.room(station), self.inherited.stocks[station.index]
+        use = use_station(station, schedule, stock, room, self._decided(station, schedule) + kept, wanted)
+        # Enough tracks at every time is enough to number them, unless particular ones are closed.
+        if (
+            room.closed
+            and isinstance(use, StationUse)
+            and number_platforms(self.day, station, use.holds, room) is None
+        ):
+            return Lack.PLATFORMS
+        return use
+
     def _judge(self, place: SectionFacts | StationFacts, schedule: Schedule) -> Place | None:
-        day = self.day
         if isinstance(place, SectionFacts):
             return Place("section", place.index) if self._tracks(place, schedule, False) is None else None
-        room, stock = self.inherited.room(place), self.inherited.stocks[place.index]
-        use = use_station(place, schedule, stock, room, self._decided(place, schedule))
+        use = self._use(place, schedule, [], {})
         if use is Lack.UNITS:
             return Place("stock", place.index)
-        fits = (
-            isinstance(use, StationUse)
-            and not (room.closed and number_platforms(day, place, use.holds, room) is None)
-            and not any(
-                schedule.runs[e // 2] and place.shut_at(schedule.times[e]) and not is_exempt(day, schedule, e)
-                for e in (place.events if place.shutdowns else ())
-            )
+        while_shut = any(
+            schedule.runs[e // 2] and place.shut_at(schedule.times[e]) and not is_exempt(schedule, e)
+            for e in (place.events if place.shutdowns else ())
         )
-        return None if fits else Place("station", place.index)
+        return Place("station", place.index) if while_shut or use is Lack.PLATFORMS else None
 
     def _planned_turns(self, station: StationFacts) -> dict[int, int | None]:
         """The arrival whose unit each departure should take: in force, or by block, or as undisturbed."""
@@ -152,23 +160,19 @@ class Replay:
         return turns_in_force(self.day)
 
     def _tidiest_use(self, station: StationFacts, schedule: Schedule) -> StationUse | None:
-        room, stock = self.inherited.room(station), self.inherited.stocks[station.index]
-        wanted, decided = self._planned_turns(station), self._decided(station, schedule)
+        wanted = self._planned_turns(station)
 
         def attempt(kept: list[Turn]) -> StationUse | None:
-            use = use_station(station, schedule, stock, room, decided + kept, wanted)
-            if isinstance(use, Lack) or (
-                room.closed and not number_platforms(self.day, station, use.holds, room)
-            ):
-                return None
-            return use
+            use = self._use(station, schedule, kept, wanted)
+            return None if isinstance(use, Lack) else use
 
-        keepable = list(self._keepable(station, schedule, wanted, decided))
+        keepable = list(self._keepable(station, schedule, wanted, self._decided(station, schedule)))
         best = attempt(keepable)
         if best is not None or not keepable:
             return best
         # Not all can be kept. Halving finds the few that are in the way with few attempts.
-        best, kept, pending = attempt([]), [], [keepable]
+        kept: list[Turn] = []
+        best, pending = attempt(kept), [keepable]
         while pending and best is not None:
             batch = pending.pop()
             use = attempt(kept + batch) if batch is not keepable else None

@@ -100,7 +100,7 @@ def assign_tracks(
     """A track for each running leg, or None if the section cannot carry them at these times."""
     legs = in_order([leg for leg in section.legs if runs[leg]], times)
     options = track_options(day, section, legs, lanes, tidy)
-    for position, leg in enumerate(legs if section.closures or section.slowdowns else ()):
+    for position, leg in enumerate(legs if section.disruptions else ()):
         enters, leaves = times[2 * leg], times[2 * leg + 1]
         if day.happened[2 * leg]:
             if closed := section.closed_at(enters):

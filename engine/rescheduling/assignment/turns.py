@@ -1,4 +1,4 @@
-"""Which units turn on the platform, which go through the yard, and whether the station has room (rules 5, 6)."""
+"""Which units turn on the platform, which go through the yard, and whether there is room (rules 5, 6)."""
 
 from bisect import bisect_right
 from collections import Counter
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from heapq import heapify, heappop, heappush
 
-from engine.rescheduling.facts.day import Day, Turn
+from engine.rescheduling.facts.day import Turn
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.places import StationFacts
 from engine.rescheduling.facts.schedule import Schedule
@@ -243,7 +243,7 @@ def _fewest_direct(
     return staying
 
 
-def is_exempt(day: Day, schedule: Schedule, event: int) -> bool:
+def is_exempt(schedule: Schedule, event: int) -> bool:
     """The train was already at the station, or on its way there, at `now`; a shutdown lets it pass."""
-    arrival = event if event % 2 else schedule.partner[event]
+    day, arrival = schedule.day, event if event % 2 else schedule.partner[event]
     return day.happened[event] or (arrival >= 0 and day.happened[arrival - 1])

@@ -121,9 +121,7 @@ class Day:
     @cached_property
     def disrupted_events(self) -> list[int]:
         """The day's events at places that are closed or slowed at some time."""
-        legs = (
-            leg for section in self.sections if section.closures or section.slowdowns for leg in section.legs
-        )
+        legs = (leg for section in self.sections if section.disruptions for leg in section.legs)
         events = [2 * leg + end for leg in legs for end in (0, 1)]
         return events + [event for s in self.stations if s.closures or s.shutdowns for event in s.events]
 
@@ -142,7 +140,7 @@ class Day:
     @cached_property
     def near(self) -> frozenset[StationFacts | SectionFacts]:
         """The disrupted places, those beside them, and the routes of the trains that are hit."""
-        sections = {section for section in self.sections if section.closures or section.slowdowns}
+        sections = {section for section in self.sections if section.disruptions}
         centre = {end for section in sections for end in section.ends}
         centre |= {station.index for station in self.stations if station.closures or station.shutdowns}
         sections |= {section for section in self.sections if not centre.isdisjoint(section.ends)}

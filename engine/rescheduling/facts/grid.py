@@ -10,6 +10,7 @@ from schemas.request import Request
 
 NEVER = 10**7
 """A time after every service day; its negative is one before."""
+SAFETY_TIMES = ("headway_same", "headway_opposite", "headway_station", "turn_direct", "turn_yard")
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,5 @@ def grid_of(request: Request) -> Grid:
 
 
 def _safety_times(request: Request) -> Iterator[float | None]:
-    for source in (request.rules, *request.network.stations):
-        yield from (source.headway_station, source.turn_direct, source.turn_yard)  # type: ignore[attr-defined]
-    for source in (request.rules, *request.network.sections):
-        yield from (source.headway_same, source.headway_opposite)  # type: ignore[attr-defined]
+    for source in (request.rules, *request.network.stations, *request.network.sections):
+        yield from (getattr(source, name, None) for name in SAFETY_TIMES)

@@ -27,8 +27,8 @@ def apply_state(day: Day) -> None:
     overdue = {
         day.train_of[leg]
         for section in day.sections
-        for period in (*section.closures, *section.slowdowns)
-        if period.start < day.now  # type: ignore[attr-defined]
+        for period in section.disruptions
+        if period.start < day.now
         for leg in section.legs
     }
     overdue |= {day.train_of[e // 2] for station in day.stations if station.shutdowns for e in station.events}
@@ -153,10 +153,11 @@ def _barred(day: Day, event: int, time: int, index: int) -> bool:
     leg = event // 2
     if event % 2:
         return False
-    section = day.section_of[leg]
+    section, towards = day.section_of[leg], day.station_of[event + 1]
+    arrival = max(day.promised(event + 1) or 0, time + day.shortest[event + 1])
     return (
         section.closed_at(time).issuperset(section.usable[day.forward[leg]])
-        or day.station_of[event + 1].shut_at(time)
+        or (towards.shut_at(time) and towards.shut_at(arrival))
         or (index == 0 and day.station_of[event].shut_at(time))
     )
 

@@ -60,6 +60,10 @@ class SectionFacts:
             normal[forward] = own or frozenset(usable)
         return normal
 
+    @property
+    def disruptions(self) -> list[Closure | Slowdown]:
+        return [*self.closures, *self.slowdowns]
+
     def closed_at(self, time: int) -> frozenset[int]:
         return frozenset(t for c in self.closures if c.start <= time < c.end for t in c.tracks)
 

@@ -32,10 +32,8 @@ def _window(request: Request, grid: Grid) -> tuple[int, int]:
     """`now` and τ3. With several disruptions, τ3 is the last of theirs."""
     periods = [*request.blockades, *request.speed_restrictions]
     reports = _report_times(request)
-    now = request.now
-    if now is None:
-        now = min([period.start for period in periods] or reports, default=0)  # type: ignore[arg-type]
-    assert now is not None
+    starts: list[int] = [period.start for period in periods]
+    now = min(starts or reports, default=0) if request.now is None else request.now
     ends: list[int] = [period.recovered for period in periods]
     if request.recovery is not None:
         ends.append(request.recovery)

@@ -45,7 +45,7 @@ class Schedule:
 
     @cached_property
     def partner(self) -> list[int]:
-        """For an event in the middle of a run, the other event of that call; -1 where a run starts or ends."""
+        """For an event within a run, the other event of that call; -1 where a run starts or ends."""
         day, runs = self.day, self.runs
         partner = day.planned_partner.copy()
         for train in {day.train_of[leg] for leg in self.flipped}:

@@ -192,10 +192,9 @@ class Formulation(ABC):
 
     def time_events(self) -> None:
         problem, earliest, shortest = self.problem, self.problem.earliest, self.day.shortest
-        wanted = {
-            *self._taken,
-            *(event for place in (*self.sections, *self.stations) for event in place.events),
-        }  # type: ignore[attr-defined]
+        wanted = set(self._taken).union(
+            *(s.events for s in self.sections), *(s.events for s in self.stations)
+        )
         for part, runs in zip(problem.parts, self._runs, strict=True):
             if not runs:
                 continue

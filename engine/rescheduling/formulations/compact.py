@@ -22,7 +22,7 @@ class Compact(Formulation):
         return {}
 
     def add_time(self, event: int, hinges: dict[int, float]) -> None:
-        """The variables say "runs, and has not happened yet". All at zero is the timetable, where the LP starts."""
+        """The variables say "runs, but has not happened yet", so the LP starts from the timetable itself."""
         program, first = self.program, self.problem.earliest[event]
         self._waits[event] = waits = [program.variable() for _ in range(first, self.problem.latest[event])]
         for earlier, later in pairwise([self.runs(event), *waits]):

@@ -1,5 +1,6 @@
 """The one place that talks to SCIP."""
 
+import atexit
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -93,6 +94,7 @@ def _solver() -> tuple[Any, _Relay]:
     model, relay = Model(), _Relay()
     model.hideOutput()
     model.includeEventhdlr(relay, "relay", "")
+    atexit.register(model.free)  # While Python can still run the handler's last callbacks.
     return model, relay
 
 

@@ -1,4 +1,4 @@
-"""A section's rules written on steps, for any formulation: counting rows, and an order for each close pair."""
+"""A section's rules on steps, for any formulation: counting rows, and an order for each close pair."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -77,7 +77,7 @@ def forced_tracks(model: Formulation, traffic: SectionTraffic) -> Usage:
     usage: Usage = {}
     for leg in traffic.legs:
         tracks = set(permitted_tracks(model, traffic, leg))
-        usage[leg] = own = {}
+        own = usage.setdefault(leg, {})
         for start, end, closed in periods:
             if enters := model.steps(2 * leg).within(start, end):
                 choices = tracks if model.day.happened[2 * leg] else tracks - closed
@@ -157,7 +157,7 @@ def count_legs(model: Formulation, traffic: SectionTraffic) -> None:
     if not legs:
         return
     headway, clearing = section.headway_same, section.headway_opposite
-    # Legs that enter or leave this close together are in the section together, so they also bar the other way.
+    # Legs that enter or leave this close together are all in the section at once, and bar the other way.
     together = min(headway, min(day.shortest[2 * leg + 1] for leg in legs) + clearing)
     inside: dict[int, list[int]] = defaultdict(list)
     for leg in legs:

@@ -82,7 +82,9 @@ def station_traffic(
         and problem.may_run(link.departure >> 1)
     ]
     linked = {event for link in links for event in (link.arrival, link.departure)}
-    calls, ends, starts, later = [], [], [], []
+    calls, later = [], []
+    ends: list[int] = []
+    starts: list[int] = []
     level = stock.free.copy()
     for event in station.events:
         if not problem.may_run(event >> 1) or event in stock.settled:
@@ -112,7 +114,7 @@ def station_traffic(
         station, period, room, calls, links, ends, starts, fixed, level, reserve, stock.stabled
     )
     if station.yard and with_tracks and len(level) > 1:
-        # Without a solver, platform turns can only be chosen for one unit type at a time. So the model chooses.
+        # The assignment chooses platform turns for one unit type at a time, so here the model must.
         chosen = {link.turn for link in links}
         links += [link for link in platform_turns(problem, traffic) if link.turn not in chosen]
     return traffic

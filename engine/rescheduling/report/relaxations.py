@@ -66,5 +66,6 @@ def _of_train(day: Day, train: TrainFacts, schedule: Schedule) -> Iterator[Relax
         message = f"Train {train.id} is held {grid.minutes(over):g} min past its delay limit."
         yield Relaxation(rule="max_delay", trains=[train.id], amount=grid.minutes(over), message=message)
     if after:
-        message = f"Train {train.id} is off its plan until {grid.clock(day.recovery + after)}, {grid.minutes(after):g} min after τ3."
+        until = grid.clock(day.recovery + after)
+        message = f"Train {train.id} is off its plan until {until}, {grid.minutes(after):g} min after τ3."
         yield Relaxation(rule="recovery", trains=[train.id], amount=grid.minutes(after), message=message)

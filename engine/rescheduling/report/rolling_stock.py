@@ -29,13 +29,15 @@ def describe_rolling_stock(
 
 def _working(day: Day, schedule: Schedule, working: UnitWorking) -> Working:
     runs = [
-        Run(
-            train=day.train_of[legs[0]].id,
-            from_=day.station_of[turn.departure].id,
-            to=day.station_of[2 * legs[-1] + 1].id,
-            departure=day.grid.clock(schedule.times[turn.departure]),
-            arrival=day.grid.clock(schedule.times[2 * legs[-1] + 1]),
-            from_yard=not turn.direct,
+        Run.model_validate(
+            {
+                "train": day.train_of[legs[0]].id,
+                "from": day.station_of[turn.departure].id,
+                "to": day.station_of[2 * legs[-1] + 1].id,
+                "departure": day.grid.clock(schedule.times[turn.departure]),
+                "arrival": day.grid.clock(schedule.times[2 * legs[-1] + 1]),
+                "from_yard": not turn.direct,
+            }
         )
         for turn, legs in working.runs
     ]
@@ -102,7 +104,7 @@ def _empty_runs(
 
 
 def _routes_to(day: Day, target: int) -> list[tuple[int, tuple[int, ...]]]:
-    """The quickest route from each station to the target, nearest first, at the timetable's best running times."""
+    """The quickest route from each station to the target, nearest first, at the best planned times."""
     neighbours: dict[int, list[tuple[int, int]]] = {}
     for section in (section for section in day.sections if section.legs):
         steps = min(day.run_time[leg] for leg in section.legs)

@@ -40,7 +40,7 @@ def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]
         what = "are timetabled" if planned else "have run"
         yield Notice(
             kind="timetable_conflict" if planned else "past_conflict",
-            message=f"Trains {' and '.join(trains)} {what} too close for the tracks of {section.name} at {time}.",
+            message=f"Trains {' and '.join(trains)} {what} too close on {section.name} at {time}.",
             place=section.name,
             trains=trains,
             time=time,
@@ -66,9 +66,10 @@ def _of_station(inherited: Inherited, station: StationFacts) -> Iterator[Notice]
         )
         events = [event for hold in holds for event in hold[2:] if event is not None]
         what = "The timetable needs" if planned else "The trains needed"
+        needed = station.tracks + overfull[moment]
         yield Notice(
             kind="timetable_conflict" if planned else "past_conflict",
-            message=f"{what} {station.tracks + overfull[moment]} tracks at {station.name} at {time}; it has {station.tracks}.",
+            message=f"{what} {needed} tracks at {station.name} at {time}; it has {station.tracks}.",
             place=station.name,
             trains=list(dict.fromkeys(day.train_of[event // 2].id for event in events)),
             time=time,

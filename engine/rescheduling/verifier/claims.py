@@ -32,8 +32,8 @@ def check_relaxations(verdict: Verdict, result: Result) -> None:
     """Each soft rule is kept, or is listed as loosened by exactly as much as it is."""
     listed: dict[Loosened, float] = {}
     for item in result.relaxations:
-        for train in item.trains or [None]:  # type: ignore[list-item]
-            listed[item.rule, train, item.station, item.unit_type] = item.amount
+        for name in item.trains or [""]:
+            listed[item.rule, name or None, item.station, item.unit_type] = item.amount
     if listed and not verdict.request.rules.relax:
         verdict.broken("relaxation", "The request allows no relaxation, but the result lists some.")
     for key, (amount, message) in verdict.loosened.items():

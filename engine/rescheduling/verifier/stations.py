@@ -35,7 +35,7 @@ def check_stations(verdict: Verdict, journeys: list[Journey]) -> None:
             for before, after in pairwise(run):
                 came, goes = before.leg, after.leg
                 if came.unit != goes.unit or came.to_platform != goes.from_platform or goes.from_yard:
-                    message = f"Train {after.train} changes its unit or its track at {came.to} without ending there."
+                    message = f"Train {after.train} changes its unit or track in passing {came.to}."
                     verdict.broken("unit", message, [after.train], came.to)
                 stays[came.to].append(Stay(before.arrival, after.departure, came.to_platform, after.train))
     drawn: Census = Counter()
@@ -50,12 +50,12 @@ def check_stations(verdict: Verdict, journeys: list[Journey]) -> None:
             verdict.broken(
                 "unit_type", f"Unit {unit} works trains of different types.", [w[0].train for w in working]
             )
-        for before, after in zip(
-            [None, *(w[1] for w in working)], [*(w[0] for w in working), None], strict=True
-        ):
+        check_turn(verdict, stays, None, first)
+        for (_, before, _), (after, _, _) in pairwise(working):
             check_turn(verdict, stays, before, after)
-            if before and after:
-                follows[after.number] = before.number
+            follows[after.number] = before.number
+        leave = last.arrival if verdict.request.network.station_by_id[last.leg.to].yard else FOREVER
+        stays[last.leg.to].append(Stay(last.arrival, leave, last.leg.to_platform, last.train))
     idle = check_stock(verdict, journeys, drawn, parked)
     for station in verdict.request.network.stations:
         check_platforms(verdict, station, stays[station.id], idle[station.id])
@@ -63,14 +63,9 @@ def check_stations(verdict: Verdict, journeys: list[Journey]) -> None:
     count_swaps(verdict, journeys, follows)
 
 
-def check_turn(verdict: Verdict, stays: Stays, before: Movement | None, after: Movement | None) -> None:
-    """What a unit does between two runs, before its first, or after its last."""
+def check_turn(verdict: Verdict, stays: Stays, before: Movement | None, after: Movement) -> None:
+    """What a unit does between two runs, or before its first."""
     stations, rules = verdict.request.network.station_by_id, verdict.request.rules
-    if after is None:
-        assert before is not None
-        leave = before.arrival if stations[before.leg.to].yard else FOREVER
-        stays[before.leg.to].append(Stay(before.arrival, leave, before.leg.to_platform, before.train))
-        return
     leg, trains = after.leg, [movement.train for movement in (before, after) if movement]
     station = stations[leg.from_]
     what = f"Unit {leg.unit} takes train {after.train} from {station.id} at {Clock(after.departure)}"
@@ -149,18 +144,15 @@ def check_platforms(verdict: Verdict, station: Station, stays: list[Stay], idle:
                 verdict, station, stays, parked, stay.enter
             ):
                 message = (
-                    f"Train {stay.train} takes track {platform} at {station.id} at {Clock(max(stay.enter, 0))}, "
-                    f"too soon after train {holder.train}."
+                    f"Train {stay.train} takes track {platform} at {station.id} "
+                    f"at {Clock(max(stay.enter, 0))}, too soon after train {holder.train}."
                 )
                 verdict.broken("headway_station", message, [holder.train, stay.train], station.id)
             if stay.leave >= holder.leave:
                 holder = stay
-    if len(by_platform) + parked > station.tracks and parked:
-        if not all(
-            _is_inherited(verdict, station, stays, parked, stay.enter, or_roomy=True) for stay in stays
-        ):
-            message = f"No track at {station.id} is left for the units that stand there all day."
-            verdict.broken("headway_station", message, place=station.id)
+    if parked and len(by_platform) + parked > station.tracks:
+        message = f"No track at {station.id} is left for the units that stand there all day."
+        verdict.broken("headway_station", message, place=station.id)
     now = verdict.grid.clock(verdict.day.now)
     for blockade in verdict.request.blockades:
         closed = blockade.closes(station.tracks) if blockade.station == station.id else frozenset()
@@ -171,15 +163,13 @@ def check_platforms(verdict: Verdict, station: Station, stays: list[Stay], idle:
                 verdict.broken("closed_track", message, [stay.train], station.id)
 
 
-def _is_inherited(
-    verdict: Verdict, station: Station, stays: list[Stay], parked: int, time: int, or_roomy: bool = False
-) -> bool:
+def _is_inherited(verdict: Verdict, station: Station, stays: list[Stay], parked: int, time: int) -> bool:
     """The station is no fuller at this time than the past, or the timetable itself, makes it."""
     extra = verdict.inherited.room(verdict.day.station_named[station.id]).extra
     headway = verdict.seconds(station.headway_station, verdict.request.rules.headway_station)
     allowed = extra.get(time // verdict.grid.step if time > -FOREVER else min(extra, default=0), 0)
     present = parked + sum(stay.enter <= time < stay.leave + headway for stay in stays)
-    return bool(allowed or (or_roomy and extra)) and present <= station.tracks + allowed
+    return allowed > 0 and present <= station.tracks + allowed
 
 
 def check_shutdowns(verdict: Verdict, journeys: list[Journey]) -> None:

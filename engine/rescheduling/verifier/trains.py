@@ -81,8 +81,8 @@ def check_cuts(verdict: Verdict, journey: Journey) -> None:
         for position in range(len(facts.legs))
         if any(meets(verdict, journey, position, blockade) for blockade in verdict.request.blockades)
     ]
-    for detour in journey.detours:
-        if not day.happened[2 * detour.legs[0]] and not any(facts.legs[p] in detour.bypassed for p in across):
+    for taken in journey.detours:
+        if not day.happened[2 * taken.legs[0]] and not any(facts.legs[p] in taken.bypassed for p in across):
             verdict.broken("diversion", f"Train {name} is diverted round no blockade.", [name])
     for run in journey.runs:
         for leg, is_end in ((run[0].number, False), (run[-1].number, True)):
@@ -120,7 +120,7 @@ def _check_cut(verdict: Verdict, journey: Journey, position: int, is_end: bool, 
 def check_pace(verdict: Verdict, journey: Journey, run: list[Movement]) -> None:
     """Rule 3: no run or dwell is shorter than planned, or than its stated minimum."""
     day, name = verdict.day, journey.train.id
-    events = [(2 * m.number + end, m[end]) for m in run for end in (0, 1)]
+    events = [event for m in run for event in enumerate((m.departure, m.arrival), start=2 * m.number)]
     for (_, before), (event, time) in pairwise(events):
         least = day.shortest[event] * verdict.grid.step
         if event in journey.facts.events:
