@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -46,7 +47,9 @@ def differences(feed: Path, railway: Railway, result: Result, published: bytes) 
     return wrong + [trip_id for trip_id, _, _ in updates if trip_id not in copies]
 
 
-def _visits(train: Train, arrivals: list[int | None], departures: list[int | None], zero: int) -> list[Visit]:
+def _visits(
+    train: Train, arrivals: Sequence[int | None], departures: Sequence[int | None], zero: int
+) -> list[Visit]:
     return [
         (
             stop.stop_id or "",

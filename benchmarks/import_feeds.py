@@ -118,9 +118,8 @@ def main() -> None:
         }
         if capture := FEEDS[name].capture:
             live = read_trip_updates((path.parent / capture).read_bytes(), railway)
-            print(
-                f"  {name} capture: {live.matched} trips matched, {dict(Counter(u.kind for u in live.unmatched))}"
-            )
+            unmatched = dict(Counter(one.kind for one in live.unmatched))
+            print(f"  {name} capture: {live.matched} trips matched, {unmatched}")
             incidents["live"] = live.model_dump(mode="json", include={"now", "state"})
         for kind, incident in incidents.items():
             request = document | incident | {"solve": {"time_limit": arguments.time_limit}}

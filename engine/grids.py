@@ -23,7 +23,8 @@ MAX_ROWS = 1_048_576
 MAX_COLUMNS = 16_384
 MAX_CELLS = 10_000_000
 
-_SEPARATORS = ",;\t|"
+_SEPARATORS = "\t;,"
+"""A tie goes to the first, since text and numbers hold commas more often than tabs."""
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _EXCEL_DAY_ZERO = dt.datetime(1899, 12, 31)
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\ufeff]")
@@ -104,15 +105,15 @@ def read_grids(
 
 
 def find_separator(text: str) -> str:
-    """The separator that a first line declares, or else that splits most opening rows alike."""
+    """The separator that a first line declares, or else that splits most opening rows, and most alike."""
     if declared := re.match(r'"?sep=(.)', text):
         return declared[1]
     opening = [line for line in text[:100_000].splitlines() if line.strip()][:50]
 
-    def agreement(separator: str) -> tuple[int, int]:
+    def agreement(separator: str) -> tuple[int, int, int]:
         rows = csv.reader(opening, delimiter=separator, skipinitialspace=True)
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        return max(((widths.total() + count, width) for width, count in widths.items()), default=(0, 0))
+        return max(((widths.total(), count, width) for width, count in widths.items()), default=(0, 0, 0))
 
     return max(_SEPARATORS, key=agreement)
 

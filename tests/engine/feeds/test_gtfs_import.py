@@ -42,7 +42,7 @@ def test_calendar_dates_add_and_remove_days(feeds):
     assert feeds.trains(feeds.read({"1": LOCAL}, calendar=None, calendar_dates=[DATES, "S,20260304,1"])) == {
         "1": LOCAL
     }
-    with pytest.raises(FeedError, match="covers 2026-01-01 to 2026-12-31. The nearest date .* 2026-03-03"):
+    with pytest.raises(FeedError, match=r"covers 2026-01-01 to 2026-12-31. The nearest date .* 2026-03-03"):
         feeds.read({"1": LOCAL}, calendar_dates=[DATES, "S,20260304,2"])
 
 

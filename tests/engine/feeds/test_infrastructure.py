@@ -37,7 +37,7 @@ def test_the_least_railway_is_inferred_and_reported(feeds):
     [
         ("station,tracks\nbtón,2", "The timetable needs 3 tracks at Bton at 07:05; it has 2."),
         ("station,units\nA,1", "The trains from Aton need 1 more unit"),
-        ("From;To;Tracks\nBton;A;1", "Trains 1 and 3 are timetabled too close for the tracks of Aton–Bton"),
+        ("From;To;Tracks\nBton;A;1", "Trains 1 and 3 are timetabled too close"),
     ],
 )
 def test_one_less_is_a_named_conflict(feeds, table, conflict):

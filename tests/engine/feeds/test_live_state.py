@@ -101,7 +101,8 @@ def test_whatever_cannot_be_used_is_reported(railway):
         ),
     )
     assert [one.kind for one in live.unmatched] == [
-        "unknown_trip", "other_day", "added_trip", "unknown_trip", "unknown_stop", "skipped_stop", "implausible_time",
+        "unknown_trip", "other_day", "added_trip", "unknown_trip",
+        "unknown_stop", "skipped_stop", "implausible_time",
     ]  # fmt: skip
     assert live.state.actuals == []
 
