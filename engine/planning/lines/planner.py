@@ -1,0 +1,93 @@
+"""From a request to a checked line plan."""
+
+from collections.abc import Callable
+from math import isclose
+from time import monotonic
+
+from pydantic import ValidationError
+
+from engine.planning.deadline import Deadline
+from engine.planning.lines.admission import prepare
+from engine.planning.lines.check import check
+from engine.planning.lines.demand import Market
+from engine.planning.lines.model import Choice, seat
+from engine.planning.lines.pool import PoolLine
+from engine.planning.lines.reasons import evident_reason, proven_reason
+from engine.planning.lines.revising import line_plan, search
+from schemas.lines import ChosenLine, LinesRequest, LinesResult
+
+
+def plan_lines(request: LinesRequest, should_stop: Callable[[], bool] = bool) -> LinesResult:
+    """The best plan found in the time, checked. Refuses what `admit` refuses."""
+    started, deadline = monotonic(), Deadline.after(request.time_limit, should_stop)
+    market, pool = prepare(request)
+    result = LinesResult(
+        status="infeasible",
+        goal=request.objective,
+        message=evident_reason(market, pool),
+        passengers=sum(sum(bound_for.values()) for bound_for in market.demand.values()),
+        pool_size=len(pool),
+        sections=market.services,
+    )
+    if result.message is None:
+        _search(market, pool, result, deadline)
+    result.seconds = round(monotonic() - started, 3)
+    return result
+
+
+def _search(market: Market, pool: list[PoolLine], result: LinesResult, deadline: Deadline) -> None:
+    try:
+        found = search(market, pool, deadline)
+    except ValidationError as error:
+        result.status = "unknown"
+        result.message = f"The best lines cannot be timetabled here. {error.errors()[0]['msg']}"
+        return
+    result.revisions, result.timetable = found.revisions, found.timetable
+    if not found.impossible:
+        result.status, result.bound = "unknown", found.bound
+    if found.choice:
+        _fill(market, found.choice, result, deadline)
+    elif not found.impossible:
+        result.message = f"No plan{' with a timetable' if found.revisions else ''} was found in the time."
+    elif found.revisions:
+        result.message = (
+            "No plan that meets the bounds has a timetable; allow longer runs, dwells or unevenness."
+        )
+    else:
+        result.message = proven_reason(market, pool, deadline)
+
+
+def _fill(market: Market, choice: Choice, result: LinesResult, deadline: Deadline) -> None:
+    request, running = market.request, choice.running
+    result.plan = line_plan(request, running)
+    result.lines = [
+        ChosenLine(id=line.id, stations=line.stations, frequency=frequency, cost=line.cost_at(frequency))
+        for line, frequency in running
+    ]
+    result.cost = sum(line.cost for line in result.lines)
+    for index, service in enumerate(result.sections):
+        service.frequency = sum(frequency for line, frequency in running if index in line.sections)
+    short = [
+        f"{service.from_}–{service.to}"
+        for service, load in zip(result.sections, market.loads, strict=True)
+        if load > (service.frequency or 0) * request.capacity + 1e-6
+    ]
+    if short:
+        result.warnings.append(
+            f"On its quickest routes the demand overfills {len(short)} section(s) with a stated load or "
+            f"frequency, such as {short[0]}."
+        )
+    direct, everyone = (seat(market, running, deadline, changing=changing) for changing in (False, True))
+    if choice.riders:
+        modelled = choice.outcome.objective or 0, choice.riders
+        direct = direct or (modelled if request.objective == "direct" else None)
+        everyone = everyone or (modelled if request.objective == "travel_time" else None)
+    result.direct_travellers, direct_riders = (round(direct[0], 3), direct[1]) if direct else (None, None)
+    result.travel_minutes, all_riders = (round(everyone[0], 3), everyone[1]) if everyone else (None, None)
+    values = {"cost": result.cost, "direct": result.direct_travellers, "travel_time": result.travel_minutes}
+    result.objective = values[request.objective]
+    result.status = "feasible"
+    if result.bound is not None and isclose(result.objective or 0, result.bound, rel_tol=1e-8, abs_tol=1e-3):
+        result.status, result.bound = "optimal", result.objective
+    if violations := check(request, result, direct_riders, all_riders):
+        raise RuntimeError(f"The line plan failed its check: {violations[0].message}")

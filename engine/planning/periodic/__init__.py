@@ -1,0 +1,1 @@
+"""Periodic timetables, after Serafini and Ukovich's periodic event scheduling problem."""
