@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from email.message import Message
 from typing import Annotated, Any
 
-from fastapi import Depends, Header, Request
+from fastapi import Depends, Header, Query, Request, Response
 from starlette.requests import ClientDisconnect
 
 from engine.documents import MAX_DOCUMENT_BYTES, TOO_LARGE, read_json
@@ -13,6 +13,7 @@ from service.problems import Refusal
 from workers.store import Store
 
 MAX_WAIT_SECONDS = 300
+MAX_PAGE = 200
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,20})"?\s*(?:$|[,;])', re.IGNORECASE)
 
 
@@ -24,6 +25,11 @@ class Body:
     def json(self) -> Any:
         """Slow for a large body, so call it off the event loop."""
         return read_json(self.data, self.charset)
+
+
+def download(table: bytes, filename: str) -> Response:
+    saved_as = {"Content-Disposition": f'attachment; filename="{filename}"'}
+    return Response(table, headers=saved_as, media_type="text/csv; charset=utf-8")
 
 
 async def _body(request: Request) -> Body:
@@ -56,6 +62,7 @@ async def _wait(
     return min(int(match[1]), MAX_WAIT_SECONDS) if match else 0
 
 
+PageSize = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 TheBody = Annotated[Body, Depends(_body)]
 TheStore = Annotated[Store, Depends(_store)]
 WaitSeconds = Annotated[int, Depends(_wait)]

@@ -43,6 +43,10 @@ class Refusal(Exception):
             errors=errors,
         )
 
+    def response(self) -> Response:
+        body = self.problem.model_dump_json(exclude_none=True)
+        return Response(body, self.problem.status, self.headers, MEDIA_TYPE)
+
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The `responses` of a route that may answer with these problems."""
@@ -57,9 +61,7 @@ def answer_errors_as_problems(app: FastAPI) -> None:
 
 
 async def _answer(request: Request, error: Exception) -> Response:
-    refusal = _as_refusal(request, error)
-    body = refusal.problem.model_dump_json(exclude_none=True)
-    return Response(body, refusal.problem.status, refusal.headers, MEDIA_TYPE)
+    return _as_refusal(request, error).response()
 
 
 def _as_refusal(request: Request, error: Exception) -> Refusal:

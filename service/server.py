@@ -1,7 +1,6 @@
 """The whole service in one command: the store, the workers and the API, stopped in reverse order."""
 
 import errno
-import os
 import signal
 import socket
 import sys
@@ -14,11 +13,10 @@ from fastapi import FastAPI
 from service.app import create_app
 from service.connection import connect
 from service.launch import LISTENING, start_worker
-from service.settings import Settings
+from service.settings import Settings, is_loopback
 from workers.children import Child
 from workers.embedded import CannotStart, embedded_server
 
-LOOPBACK = "127.0.0.1"
 ANSWER_SECONDS = 5
 """How long requests under way may take to finish at shutdown."""
 _TICKS_PER_SECOND = 10
@@ -28,7 +26,12 @@ class _Server(uvicorn.Server):
     def __init__(self, app: FastAPI, children: list[Child]) -> None:
         super().__init__(
             uvicorn.Config(
-                app, log_config=None, log_level="warning", timeout_graceful_shutdown=ANSWER_SECONDS
+                app,
+                log_config=None,
+                ws="none",
+                lifespan="off",
+                log_level="warning",
+                timeout_graceful_shutdown=ANSWER_SECONDS,
             )
         )
         self._app, self._children = app, children
@@ -46,18 +49,24 @@ class _Server(uvicorn.Server):
 
 def run_service(settings: Settings) -> None:
     """Serve until SIGINT or SIGTERM."""
+    if not (settings.has_keys or is_loopback(settings.host)):
+        raise CannotStart(
+            f"Listening on {settings.host} would let anyone in. Set RAILMEND_DISPATCH_KEYS to name:key, "
+            "with a key from `openssl rand -hex 24`."
+        )
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: sys.exit(0))
     with ExitStack() as stack:
-        listener = stack.enter_context(_listen(settings.port))
+        listener = stack.enter_context(_listen(settings.host, settings.port))
         url, children = settings.redis_url, []
         if url is None:
             embedded = stack.enter_context(embedded_server(settings.data_dir))
             url, children = embedded.url, [embedded.child]
         store = connect(url)
         workers = [stack.enter_context(start_worker(url)) for _ in range(settings.workers)]
-        server = _Server(create_app(store), children + workers)
-        print(f"{LISTENING}http://{LOOPBACK}:{listener.getsockname()[1]}", flush=True)
+        server = _Server(create_app(store, settings), children + workers)
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        print(f"{LISTENING}http://{host}:{listener.getsockname()[1]}", flush=True)
         try:
             server.run([listener])
         finally:
@@ -66,13 +75,14 @@ def run_service(settings: Settings) -> None:
                 worker.ask_to_stop()
 
 
-def _listen(port: int) -> socket.socket:
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        listener = socket.create_server((LOOPBACK, port))
+        listener = socket.create_server((host, port), family=family)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise CannotStart(f"Port {port} is taken. Stop what uses it, or choose another --port.") from None
-        raise CannotStart(f"Cannot listen on port {port}: {os.strerror(error.errno or 0)}.") from None
+        raise CannotStart(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
     # Connections inherit this; without it each small answer waits 40 ms for an acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

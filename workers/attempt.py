@@ -17,6 +17,12 @@ def interrupt_attempts() -> None:
     _leaving[0] = 1
 
 
+def result_fields(result: BaseModel) -> dict[str, str]:
+    """A result as it is stored: whole, and in the few figures that an event carries."""
+    headline = result.model_dump_json(include={"status", "objective", "bound", "winner"})
+    return {"result": result.model_dump_json(), "headline": headline}
+
+
 class Attempt:
     """What a running job may tell the store, and ask of it."""
 
@@ -34,7 +40,7 @@ class Attempt:
         return self._store.change(self._job_id, fields, while_="running", attempt=self.id, counts=counts)
 
     def show_result(self, result: BaseModel) -> None:
-        self.write(result=result.model_dump_json())
+        self.write(**result_fields(result))
 
     def show_progress(self, progress: Progress) -> None:
         self.write(progress=progress.model_dump_json())

@@ -1,11 +1,13 @@
 """A job's life: queued, running, and then done, stopped or failed. RQ carries only its id."""
 
 import logging
+from collections.abc import Callable
 from datetime import UTC, datetime
 from math import ceil
 from time import monotonic
 from typing import Any
 
+from pydantic import BaseModel
 from redis import Redis
 from redis.client import Pipeline
 from rq import Callback, Queue, get_current_job
@@ -13,7 +15,7 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 
 from schemas.job import JobStatus, JobSummary
-from workers.attempt import Attempt
+from workers.attempt import Attempt, result_fields
 from workers.kind import JobKind, QueueName, RequestT
 from workers.kinds import KINDS
 from workers.measures import JOBS, SOLVING, WAITING
@@ -26,16 +28,23 @@ OVERRUN_SECONDS = 60
 FAILURE_KEPT_SECONDS = 86_400
 """How long RQ keeps the traceback of a failure. The job's own record stays."""
 
+Annotate = Callable[[str, Pipeline], BaseModel]
+"""From a new job's id, the further fields that it shows. It may add to the job's transaction."""
+
 
 def queue(store: Store, name: QueueName) -> Queue:
     return Queue(f"railmend-{name}", connection=store.redis, serializer=JSONSerializer)
 
 
-def submit(store: Store, kind: JobKind[RequestT, Any], request: RequestT) -> JobSummary:
+def submit(store: Store, kind: JobKind[RequestT, Any], request: RequestT, annotate: Annotate | None = None) -> JobSummary:
     """Store and queue a request that has been admitted: both happen, or neither."""
     with store.redis.pipeline() as transaction:
         transaction.multi()  # Or RQ would call it, too late.
         job = store.add(kind.name, request.model_dump_json(exclude_unset=True), transaction)
+        if annotate:
+            notes = annotate(job.id, transaction)
+            store.put(job.id, "notes", notes, transaction)
+            job = job.model_copy(update=notes.model_dump(mode="json"))
         _enqueue(store, kind, request, job.id, transaction)
         transaction.execute()
     return job
@@ -68,14 +77,14 @@ def perform(job_id: str) -> None:
     request = kind.request.model_validate_json(stored_request)
     result = kind.run(request, attempt)
     if attempt.interrupted:
-        if attempt.write(status="queued", result=result.model_dump_json()):
+        if attempt.write(status="queued", **result_fields(result)):
             _enqueue(store, kind, request, job_id, resumed=True)
             logger.info("%s %s is handed back to the queue", kind.noun, job_id)
         return
     status: JobStatus = "stopped" if attempt.stopped else "done"
     seconds = monotonic() - began
     counts = {**JOBS.count(kind.name, status), **SOLVING.observe(seconds, kind.name), **kind.measure(result)}
-    if attempt.write(counts, result=result.model_dump_json(), **_ending(status)):
+    if attempt.write(counts, **result_fields(result), **_ending(status)):
         logger.info("%s %s is %s after %.2f s", kind.noun, job_id, status, seconds)
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Self
 
+from pydantic import BaseModel
 from redis import Redis
 from redis.backoff import ExponentialBackoff
 from redis.client import Pipeline
@@ -26,6 +27,8 @@ Counts = Mapping[str, float]
 _COUNTERS = f"railmend:counters:{FORMAT}"
 _SEQUENCE = "railmend:sequence"
 _SUMMARY_FIELDS = tuple(JobSummary.model_fields)
+_NOTES = ("notes", "outcome", "standing")
+"""JSON objects whose fields a job shows as its own; the later prevail."""
 _CHANGE = """
 local status, attempt = unpack(redis.call('HMGET', KEYS[1], 'status', 'attempt'))
 if status ~= ARGV[1] or (ARGV[2] ~= '' and attempt ~= ARGV[2]) then return 0 end
@@ -37,6 +40,11 @@ return 1
 
 class UnknownFormat(Exception):
     """A record was written by a release with another format."""
+
+
+def check_format(what: str, version: bytes | int) -> None:
+    if int(version) != FORMAT:
+        raise UnknownFormat(f"{what} is stored in format {int(version)}; this release reads {FORMAT}.")
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,10 @@ class Store:
         transaction.zadd(_index(kind), {job.id: position})
         return job
 
+    def put(self, job_id: str, field: str, value: BaseModel, through: Redis) -> None:
+        """Set a field that no worker writes, whatever the job's status."""
+        through.hset(_key(job_id), field, value.model_dump_json())
+
     def change(
         self,
         job_id: str,
@@ -81,15 +93,14 @@ class Store:
 
     def read(self, job_id: str, *fields: str) -> tuple[Record, list[bytes | None]] | None:
         """A job and, from the same instant, the named fields as they are stored."""
-        values: Any = self.redis.hmget(_key(job_id), ["format", "kind", *_SUMMARY_FIELDS, *fields])
-        version, kind, *rest = values
+        values: Any = self.redis.hmget(_key(job_id), ["format", "kind", *_SUMMARY_FIELDS, *fields, *_NOTES])
+        version, kind, *rest = values[: -len(_NOTES)]
         if version is None:
             return None
-        if int(version) != FORMAT:
-            raise UnknownFormat(
-                f"Job {job_id} is stored in format {int(version)}; this release reads {FORMAT}."
-            )
+        check_format(f"Job {job_id}", version)
         summary = {name: value.decode() for name, value in zip(_SUMMARY_FIELDS, rest, strict=False) if value}
+        for note in filter(None, values[-len(_NOTES) :]):
+            summary |= json.loads(note)
         return Record(kind.decode(), JobSummary.model_validate(summary)), rest[len(_SUMMARY_FIELDS) :]
 
     def page(self, kind: str, limit: int, before: int | None) -> tuple[list[JobSummary], int | None]:

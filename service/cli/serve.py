@@ -9,7 +9,10 @@ from service.cli.startup import RedisUrlOption, starting
 
 
 def serve(
-    port: Annotated[int | None, typer.Option(help="On loopback; 0 picks a free one. Default: 8000.")] = None,
+    host: Annotated[
+        str | None, typer.Option(help="Beyond loopback it needs keys. Default: 127.0.0.1.")
+    ] = None,
+    port: Annotated[int | None, typer.Option(help="0 picks a free one. Default: 8000.")] = None,
     data_dir: Annotated[Path | None, typer.Option(help="For the embedded server. Default: .railmend")] = None,
     workers: Annotated[int | None, typer.Option(help="How many jobs run at once. Default: 2.")] = None,
     redis_url: RedisUrlOption = None,
@@ -17,5 +20,5 @@ def serve(
     """Run the API, the workers and, without a Redis URL, an embedded store."""
     from service.server import run_service
 
-    with starting(port=port, data_dir=data_dir, workers=workers, redis_url=redis_url) as settings:
+    with starting(host=host, port=port, data_dir=data_dir, workers=workers, redis_url=redis_url) as settings:
         run_service(settings)

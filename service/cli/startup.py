@@ -29,7 +29,7 @@ def starting(**flags: Any) -> Iterator["Settings"]:
     try:
         settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
-        refuse(*(f"{_spellings(str(detail['loc'][0]))}: {sentence(detail)}" for detail in error.errors()))
+        refuse(*(f"{_spellings(str(each['loc'][0]), flags)}: {sentence(each)}" for each in error.errors()))
     start_logging()
     try:
         yield settings
@@ -37,6 +37,7 @@ def starting(**flags: Any) -> Iterator["Settings"]:
         refuse(str(error))
 
 
-def _spellings(setting: str) -> str:
+def _spellings(setting: str, flags: dict[str, Any]) -> str:
     name = setting.lower().removeprefix("railmend_")
-    return f"--{name.replace('_', '-')} or RAILMEND_{name.upper()}"
+    flag = f"--{name.replace('_', '-')} or " if name in flags else ""
+    return f"{flag}RAILMEND_{name.upper()}"

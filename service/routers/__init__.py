@@ -1,11 +1,21 @@
 """The API's routes, one module per noun."""
 
-from service.routers import health, metrics
+from service.routers import audit, circulation, dispatch, feeds, health, incidents, metrics, networks, page, periodic
 from service.routers.jobs import job_router
 from workers.kinds import KINDS
 
+_EXTENSIONS = {"incidents": incidents.EXTENSION}
+
 ROUTERS = [
-    *map(job_router, KINDS.values()),
+    *(job_router(kind, _EXTENSIONS.get(name)) for name, kind in KINDS.items()),
+    incidents.router,
+    networks.router,
+    feeds.router,
+    audit.router,
+    circulation.router,
+    dispatch.router,
     health.router,
     metrics.router,
+    page.router,
+    periodic.router,
 ]

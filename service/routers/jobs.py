@@ -1,15 +1,20 @@
 """The routes that every kind of job has. Those of incidents are the contract's."""
 
 import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
 from time import monotonic
+from types import GenericAlias
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
 from pydantic import create_model
 
 from schemas.job import ENDED, Job, JobPage, JobSummary
-from service.http import TheBody, TheStore, WaitSeconds
+from service import audit, events
+from service.http import PageSize, TheBody, TheStore, WaitSeconds
 from service.intake import take_in
 from service.openapi import request_body, request_schema
 from service.problems import Refusal, documented
@@ -19,11 +24,20 @@ from workers.store import Store
 
 POLL_SECONDS = 0.025
 STOP_WAIT_SECONDS = 5
-MAX_PAGE = 200
 _JSON = "application/json"
 
 
-def job_router(kind: JobKind[Any, Any]) -> APIRouter:
+@dataclass(frozen=True)
+class Extension:
+    """For a kind that takes more than its request, and shows more than its result."""
+
+    submit: Callable[[Store, Any], JobSummary]
+    body: dict[str, Any]
+    listed: type[JobSummary]
+    shown: type[Job]
+
+
+def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> APIRouter:
     prefix, noun = f"/v1/{kind.name}", kind.noun
     router = APIRouter(
         prefix=prefix,
@@ -32,7 +46,15 @@ def job_router(kind: JobKind[Any, Any]) -> APIRouter:
         generate_unique_id_function=lambda route: f"{kind.name}_{route.name}",
     )
     result: Any = kind.result | None
-    model = create_model(noun.title().replace(" ", ""), __base__=Job, result=(result, None))
+    name = noun.title().replace(" ", "").replace("-", "") + "Job" * ("-" in noun)
+    more = extension or Extension(
+        submit=lambda store, document: jobs.submit(store, kind, take_in(document, kind.request, kind.admit)),
+        body=request_body(kind),
+        listed=JobSummary,
+        shown=create_model(name, __base__=Job, result=(result, None)),
+    )
+    model, listed = more.shown, GenericAlias(list, more.listed)
+    page = create_model(f"{name}Page", __base__=JobPage, items=(listed, ...))
     not_ended: dict[int | str, dict[str, Any]] = {202: {"model": model, "description": "It has not ended"}}
 
     @router.post(
@@ -41,30 +63,27 @@ def job_router(kind: JobKind[Any, Any]) -> APIRouter:
         response_model=model,
         response_description="It ended within the time given in `Prefer`",
         responses=not_ended | documented(400, 413),
-        openapi_extra=request_body(kind),
+        openapi_extra=more.body,
     )
     async def create(http: Request, store: TheStore, body: TheBody, wait: WaitSeconds) -> Response:
         def accept() -> JobSummary:
-            return jobs.submit(store, kind, take_in(body.json(), kind.request, kind.admit))
+            job = more.submit(store, body.json())
+            audit.record(http, "posted", f"{prefix}/{job.id}")
+            return job
 
-        job = await run_in_threadpool(accept)
-        if wait:
-            response = await _after_waiting(http, store, kind, job.id, wait, otherwise=202)
-        else:
-            response = Response(_spliced(job, None, None), 202, media_type=_JSON)
-        response.headers["Location"] = f"{prefix}/{job.id}"
-        return response
+        return await answer_queued(http, store, kind, await run_in_threadpool(accept), wait)
 
-    @router.get("", summary=f"List every {noun}, newest first")
+    @router.get("", summary=f"List every {noun}, newest first", response_model=page)
     def index(
         store: TheStore,
-        limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 50,
+        limit: PageSize = 50,
         before: Annotated[
             int | None, Query(ge=1, description="Taken from the previous page's `next`")
         ] = None,
     ) -> JobPage:
         items, position = store.page(kind.name, limit, before)
-        return JobPage(items=items, next=f"{prefix}?limit={limit}&before={position}" if position else None)
+        following = f"{prefix}?limit={limit}&before={position}" if position else None
+        return page.model_validate({"items": [item.model_dump() for item in items], "next": following})
 
     @router.get(
         "/{id}",
@@ -84,6 +103,17 @@ def job_router(kind: JobKind[Any, Any]) -> APIRouter:
         _, (request,) = find(store, kind, id, "request")
         return Response(request, media_type=_JSON)
 
+    @router.get(
+        "/{id}/events",
+        summary=f"Follow the {noun} to its end: server-sent `status`, `progress` and `plan` events",
+        response_class=StreamingResponse,
+        responses={200: {"content": {events.MEDIA_TYPE: {}}}, **documented(404)},
+    )
+    def follow(id: str, http: Request, store: TheStore) -> Response:
+        find(store, kind, id)
+        unbuffered = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+        return StreamingResponse(events.follow(http, store, id), 200, unbuffered, events.MEDIA_TYPE)
+
     @router.post(
         "/{id}/stop",
         summary="End the search and keep the best result",
@@ -93,6 +123,7 @@ def job_router(kind: JobKind[Any, Any]) -> APIRouter:
     async def stop(id: str, http: Request, store: TheStore) -> Response:
         await run_in_threadpool(find, store, kind, id)
         await run_in_threadpool(jobs.stop, store, kind, id)
+        await run_in_threadpool(audit.record, http, "stopped", f"{prefix}/{id}")
         return await _after_waiting(http, store, kind, id, STOP_WAIT_SECONDS, otherwise=202)
 
     return router
@@ -106,6 +137,17 @@ def find(
     if found is None or found[0].kind != kind.name:
         raise Refusal(404, "not-found", f"There is no {kind.noun} {job_id[:60]!r}.")
     return found[0].summary, found[1]
+
+
+async def answer_queued(
+    http: Request, store: Store, kind: JobKind[Any, Any], job: JobSummary, wait: int
+) -> Response:
+    if wait:
+        response = await _after_waiting(http, store, kind, job.id, wait, otherwise=202)
+    else:
+        response = Response(_spliced(job, None, None), 202, media_type=_JSON)
+    response.headers["Location"] = f"/v1/{kind.name}/{job.id}"
+    return response
 
 
 async def _after_waiting(

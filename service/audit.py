@@ -1,0 +1,45 @@
+"""The audit trail, a Redis stream. A route calls `record(http, "accepted", f"/v1/incidents/{id}")`."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from fastapi import Request
+from redis.client import Pipeline
+
+from schemas.audit import AuditEntry
+from workers.store import FORMAT, Store, check_format
+
+_TRAIL = "railmend:audit"
+
+
+def record(
+    http: Request, action: str, subject: str, transaction: Pipeline | None = None, **details: str | int
+) -> None:
+    """Note that this request's caller did `action` to the thing at the address `subject`.
+
+    It blocks, so call it off the event loop. In the deed's own transaction, both are stored or neither.
+    """
+    entry = AuditEntry(
+        at=datetime.now(UTC),
+        who=http.state.caller,
+        address=http.client and http.client.host,
+        action=action,
+        subject=subject,
+        details=details,
+    )
+    redis = http.app.state.store.redis if transaction is None else transaction
+    redis.xadd(_TRAIL, {"format": FORMAT, "entry": entry.model_dump_json()})
+
+
+def page(store: Store, limit: int, before: str | None) -> tuple[list[AuditEntry], str | None]:
+    """The newest entries before a position, and the position from which to go on, if there are more."""
+    rows: Any = store.redis.xrevrange(_TRAIL, f"({before}" if before else "+", count=limit + 1)
+    for _, fields in rows:
+        check_format("An audit entry", fields[b"format"])
+    entries = [AuditEntry.model_validate_json(fields[b"entry"]) for _, fields in rows[:limit]]
+    return entries, rows[limit - 1][0].decode() if len(rows) > limit else None
+
+
+def forget(store: Store, before: float) -> None:
+    """Drop what was recorded before this Unix time."""
+    store.redis.xtrim(_TRAIL, minid=max(0, int(before * 1000)), approximate=False)
