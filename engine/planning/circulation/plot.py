@@ -54,8 +54,11 @@ def _in_service(axes: "Axes", request: CirculationRequest, trips: list[MetroTrip
     times = sorted(changes)
     levels = list(accumulate(changes[time] for time in times))
     axes.stairs(levels[:-1], times, color="C0", linewidth=1.3, label="In service")
-    axes.axhline(request.fleet, color="C1", linestyle=":", label=f"Fleet limit, {request.fleet}")
-    axes.set(title="Trains in service", ylabel="Trains", ylim=(0, 1.12 * max(request.fleet, *levels)))
+    lent = Counter(trip.departure for trip in trips if trip.origin == "injection")
+    lent.subtract(trip.arrival for trip in trips if trip.fate == "ejection")
+    limits = [request.fleet + gained for gained in accumulate(lent[time] for time in times)]
+    axes.step(times, limits, where="post", color="C1", linestyle=":", label="Available")
+    axes.set(title="Trains in service", ylabel="Trains", ylim=(0, 1.12 * max(limits)))
     axes.locator_params(axis="y", integer=True, nbins=4)
 
 
