@@ -220,7 +220,7 @@ class Builder:
             yield from ((trains, position) for position, at in enumerate(trains[0].stations) if at == station)
 
     def _connect(self) -> Iterator[Activity]:
-        """Every train of the rarer line has its connection."""
+        """Each train of the rarer line meets the one that stands as far through the other line's period."""
         for wish in self.plan.connections:
             bounds = self.timing.between(self.plan.min_wait(wish), wish.max_wait)
             for (feeders, arriving), (takers, leaving) in product(
@@ -229,30 +229,28 @@ class Builder:
             ):
                 if arriving > 0 and leaving < takers[0].last:
                     count = min(len(feeders), len(takers))
-                    yield from _transfers(feeders, arriving, takers, leaving, count, bounds, 0)
+                    for index in range(count):
+                        feeder, taker = (trains[index * len(trains) // count] for trains in (feeders, takers))
+                        name = f"{feeder.id} to {taker.id} at {wish.station}"
+                        yield Activity(
+                            name, "transfer", feeder.arrival(arriving), taker.departure(leaving), *bounds
+                        )
 
     def _change_trains(self, period: int) -> Iterator[Activity]:
         lower = self.timing.grid.at_least(self.plan.rules.transfer)
-        for (off, on), passengers in self.passengers.changing.items():
+        for number, ((off, on), passengers) in enumerate(self.passengers.changing.items()):
             feeders, takers = self.trains_of[off.line, off.direction], self.trains_of[on.line, on.direction]
-            bounds, weight = (lower, lower + period - 1), passengers / len(feeders)
-            yield from _transfers(feeders, off.position, takers, on.position, len(feeders), bounds, weight)
-
-
-def _transfers(
-    feeders: list[Train],
-    arriving: int,
-    takers: list[Train],
-    leaving: int,
-    count: int,
-    bounds: Bounds,
-    weight: float,
-) -> Iterator[Activity]:
-    """Pair trains that stand equally far through their lines' periods."""
-    for index in range(count):
-        feeder, taker = feeders[index * len(feeders) // count], takers[index * len(takers) // count]
-        name = f"{feeder.id} to {taker.id} at {feeder.stations[arriving]}"
-        yield Activity(name, "transfer", feeder.arrival(arriving), taker.departure(leaving), *bounds, weight)
+            for feeder, taker in product(feeders, takers):
+                yield Activity(
+                    f"{feeder.id} to {taker.id} at {feeder.stations[off.position]}",
+                    "transfer",
+                    feeder.arrival(off.position),
+                    taker.departure(on.position),
+                    lower,
+                    lower + period - 1,
+                    weight=passengers / len(feeders),
+                    choice=f"{number}/{feeder.number}" if len(takers) > 1 else None,
+                )
 
 
 def _take_turns(

@@ -1,11 +1,12 @@
 """What makes a timetable valid. It reads the answer's times, and shares nothing with the search."""
 
 from collections.abc import Iterator
-from math import isclose
+from math import inf, isclose
 
 from engine.planning.periodic.activities import Builder
+from engine.planning.periodic.events import Activity
 from engine.planning.periodic.replay import Faults, replay
-from schemas.periodic import PespRequest, PespResult
+from schemas.periodic import GivenActivity, PespRequest, PespResult
 from schemas.result import Violation
 
 
@@ -17,27 +18,19 @@ def check(request: PespRequest, result: PespResult) -> list[Violation]:
     return broken
 
 
-def _bounds(request: PespRequest, period: int) -> Iterator[tuple[str, str, str, str, int, int, float, float]]:
+def _activities(
+    request: PespRequest, period: int
+) -> Iterator[tuple[str, str, int, Activity | GivenActivity]]:
+    """Each with its two events, and its upper bound in this period."""
     if request.events:
         growth = period - request.events.period
         for given in request.events.activities:
             follows = given.kind == "headway" or given.upper - given.lower >= request.events.period - 1
-            upper = given.upper + growth * follows
-            yield (
-                given.id or "",
-                given.kind,
-                given.from_,
-                given.to,
-                given.lower,
-                upper,
-                given.weight,
-                given.cost,
-            )
+            yield given.from_, given.to, given.upper + growth * follows, given
     elif request.plan:
         network = Builder(request.plan).network(period)
-        for a in network.activities:
-            ends = network.events[a.tail], network.events[a.head]
-            yield a.id, a.kind, *ends, a.lower, a.upper, a.weight, a.cost
+        for built in network.activities:
+            yield network.events[built.tail], network.events[built.head], built.upper, built
 
 
 def _check_activities(request: PespRequest, result: PespResult) -> Faults:
@@ -47,15 +40,18 @@ def _check_activities(request: PespRequest, result: PespResult) -> Faults:
     if request.objective != "period" and asked and not isclose(result.period, asked.period):
         yield "period", f"The period is {result.period:g}, not {asked.period:g}."
     owned = {(violation.id, violation.kind) for violation in result.violations}
-    waiting = cost = 0.0
-    misses, headway = [], period
-    for name, kind, start, end, lower, upper, weight, price in _bounds(request, period):
+    waits: dict[str | int, float] = {}
+    cost, misses, headway = 0.0, [], period
+    for index, (start, end, upper, activity) in enumerate(_activities(request, period)):
+        name, kind, lower = activity.id, activity.kind, activity.lower
         first, second = (result.times.get(event, -1) / unit for event in (start, end))
         if not all(0 <= time < period and time % 1 == 0 for time in (first, second)):
             yield "times", f"Activity {name} joins an event that has no time within the period."
             return
         duration = lower + (round(second - first) - lower) % period
-        waiting, cost = waiting + weight * (duration - lower), cost + price * duration
+        cost += activity.cost * duration
+        passengers = getattr(activity, "choice", None) or index
+        waits[passengers] = min(waits.get(passengers, inf), activity.weight * (duration - lower))
         if kind == "headway":
             headway = min(headway, duration % period, -duration % period)
         if duration > upper:
@@ -64,7 +60,7 @@ def _check_activities(request: PespRequest, result: PespResult) -> Faults:
             if not excusable or (name, kind) not in owned:
                 yield kind, f"Activity {name} lasts {duration * unit:g}, and may last {upper * unit:g}."
     measured = {
-        "waiting": waiting * unit,
+        "waiting": sum(waits.values()) * unit,
         "cost": cost * unit,
         "headway": headway * unit,
         "period": period * unit,

@@ -36,9 +36,9 @@ def solve_cycles(prices: Prices, start: Ints, deadline: Deadline) -> Proof:
     """Prove a bound, and look for a timetable that is cheaper than `start`."""
     network, period = prices.network, prices.network.period
     forest, model, slack = _forest(network), mip.new_model(), network.slack(start)
-    paid = prices.table[np.arange(len(slack)), slack]
+    paid = prices.each(start)
     closing = np.setdiff1d(np.arange(len(slack)), forest.activities)
-    closing = closing[np.lexsort((network.span[closing], -paid[closing], -prices.per_step[closing]))]
+    closing = closing[np.lexsort((network.span[closing], -paid[closing], -prices.charged_always[closing]))]
     known: list[tuple[Any, float]] = []
     durations: dict[int, _Slack] = {}
     for index in closing[:MAX_CYCLES].tolist():
@@ -58,6 +58,9 @@ def solve_cycles(prices: Prices, start: Ints, deadline: Deadline) -> Proof:
         known.append((periods, (fixed + sum(sign * term.start for term, sign in terms)) // period))
     if not durations:
         return Proof(0, forest.times(np.zeros_like(slack)))
+    for row in network.choices.tolist():
+        if all(member in durations for member in row):
+            _charge_first(model, [durations[member] for member in set(row)], prices.per_step[row[0]], known)
     mip.start_from(model, known)
     outcome = deadline.solve(model)
     if not outcome.has_solution:
@@ -80,7 +83,7 @@ def _add_slack(model: Any, prices: Prices, index: int, start: int, known: list[t
     """The slack of one activity, priced. Its variables' values at the start are added to `known`."""
     network = prices.network
     span, band = int(network.span[index]), network.period - 1 - int(network.span[index])
-    inside = model.addVar(vtype="I", ub=span, obj=float(prices.per_step[index]))
+    inside = model.addVar(vtype="I", ub=span, obj=float(prices.charged_always[index]))
     if not prices.violation or network.firm[index] or not band:
         known.append((inside, start))
         return _Slack(inside, 0, span, start)
@@ -95,3 +98,14 @@ def _add_slack(model: Any, prices: Prices, index: int, start: int, known: list[t
         model.addCons(over + under <= most_over * broken)
         known.append((broken, not 0 <= start <= span))
     return _Slack(inside + over - under, -most_under, span + most_over, start)
+
+
+def _charge_first(model: Any, trains: list[_Slack], price: float, known: list[tuple[Any, float]]) -> None:
+    """Passengers wait as long as the slack to one of the trains, which the objective makes the first."""
+    wait, taken = model.addVar(obj=float(price)), [model.addVar(vtype="B") for _ in trains]
+    model.addCons(quicksum(taken) == 1)
+    first = min(trains, key=lambda train: train.start)
+    known.append((wait, first.start))
+    for train, takes in zip(trains, taken, strict=True):
+        model.addCons(wait >= train.value - train.most * (1 - takes))
+        known.append((takes, train is first))

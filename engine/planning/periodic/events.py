@@ -28,6 +28,8 @@ class Activity:
     """Passengers."""
     cost: float = 0
     """Operating cost per unit of time."""
+    choice: str | None = None
+    """Free activities that share this lead to trains of which the passengers take the first."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,16 @@ class EventNetwork:
     @cached_property
     def cost(self) -> Floats:
         return np.array([activity.cost for activity in self.activities], dtype=np.float64)
+
+    @cached_property
+    def choices(self) -> Ints:
+        """A row of activities for each choice, filled up by repeating them."""
+        rows: dict[str, list[int]] = {}
+        for index, activity in enumerate(self.activities):
+            if activity.choice:
+                rows.setdefault(activity.choice, []).append(index)
+        width = max(map(len, rows.values()), default=1)
+        return np.array([(row * width)[:width] for row in rows.values()], dtype=np.int64).reshape(-1, width)
 
     def of_kind(self, *kinds: ActivityKind) -> Flags:
         return np.array([activity.kind in kinds for activity in self.activities], dtype=np.bool_)

@@ -8,7 +8,7 @@ from engine.planning.deadline import Deadline
 from engine.planning.periodic.blocks import Block, draw_blocks
 from engine.planning.periodic.events import EventNetwork, Flags, Floats, Ints
 from engine.planning.periodic.forest import Forest, join
-from engine.planning.periodic.prices import total
+from engine.planning.periodic.prices import Prices
 
 SWEEPS_PER_DRAW = 25
 FIRST_HEAT, LAST_HEAT = 0.8, 0.06
@@ -64,35 +64,36 @@ class Repair:
         return True
 
 
-def anneal(network: EventNetwork, prices: Floats, start: Ints, deadline: Deadline, sweeps: int) -> Ints:
+def anneal(prices: Prices, start: Ints, deadline: Deadline, sweeps: int) -> Ints:
     """The cheapest timetable met while cooling over the time, or the sweeps, that run out first."""
-    random, seconds = np.random.default_rng(sweeps), deadline.left()
-    times, best, least = start.copy(), start, total(prices, network.slack(start))
-    heat = _spread(network, prices)
+    network, random, seconds = prices.network, np.random.default_rng(sweeps), deadline.left()
+    times, best, least = start.copy(), start, prices.of(start)
+    heat = _spread(network, prices.table(start))
     blocks: list[Block] = []
-    sweep = 0
-    while least > 0 and (left := deadline.left()) and sweep < sweeps:
+    for sweep in range(sweeps):
+        if not (least and (left := deadline.left())):
+            break
+        table = prices.table(times)
         if sweep % SWEEPS_PER_DRAW == 0:
-            blocks = _draw(network, prices, random, deadline)
+            blocks = _draw(network, table, random, deadline)
         progress = max(1 - left / seconds, sweep / sweeps)
         temperature = heat * FIRST_HEAT * (LAST_HEAT / FIRST_HEAT) ** progress
-        if sweep == 0 or progress > 0.95:
-            temperature = 0
-        _sweep(blocks, times, prices, temperature, random, deadline)
-        if (price := total(prices, network.slack(times))) < least:
+        _sweep(blocks, times, table, temperature if sweep and progress < 0.95 else 0, random, deadline)
+        if (price := prices.of(times)) < least:
             best, least = times.copy(), price
-        sweep += 1
     return best
 
 
-def descend(network: EventNetwork, prices: Floats, start: Ints, deadline: Deadline) -> Ints:
-    """Take only moves that cost nothing more, until a sweep gains nothing."""
-    random, times = np.random.default_rng(0), start.copy()
-    blocks, before = _draw(network, prices, random, deadline), np.inf
-    while (price := total(prices, network.slack(times))) < before:
-        _sweep(blocks, times, prices, 0, random, deadline)
-        before = price
-    return times
+def descend(prices: Prices, times: Ints, deadline: Deadline) -> Ints:
+    """Take the best move of every block, for as long as a sweep gains something."""
+    random = np.random.default_rng(0)
+    blocks = _draw(prices.network, prices.table(times), random, deadline)
+    while True:
+        moved = times.copy()
+        _sweep(blocks, moved, prices.table(times), 0, random, deadline)
+        if prices.of(moved) >= prices.of(times):
+            return times
+        times = moved
 
 
 def _sweep(

@@ -31,7 +31,7 @@ def report(answer: Answer, goal: Objective, builder: Builder | None, conflict: l
     objective = float(excess.max()) if goal == "violation_max" else answer.objective
     result.status = "optimal" if abs(objective - answer.bound) <= TOLERANCE else "feasible"
     result.objective, result.bound = objective * scale, answer.bound * scale
-    result.waiting = float(network.weight @ slack) * unit
+    result.waiting = _waiting(network, slack) * unit
     if network.of_kind("headway").any():
         result.min_headway = min_headway(network, times) * unit
     result.violations = [
@@ -47,6 +47,13 @@ def report(answer: Answer, goal: Objective, builder: Builder | None, conflict: l
             line.id: _units(builder, line.id, clocks, network.period) for line in builder.plan.lines
         }
     return result
+
+
+def _waiting(network: EventNetwork, slack: Ints) -> float:
+    waited = slack.copy()
+    waited[network.choices] = 0
+    waited[network.choices[:, 0]] = slack[network.choices].min(axis=1)
+    return float(network.weight @ waited)
 
 
 def _constraint(network: EventNetwork, index: int, unit: float, excess: int = 0) -> Constraint:

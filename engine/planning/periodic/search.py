@@ -134,7 +134,7 @@ def _cheapest(prices: Prices, times: Ints, bound: float, deadline: Deadline) -> 
         return prices.of(times) > bound + TOLERANCE
 
     if gap():
-        times = anneal(network, prices.table, times, deadline.share(0.1), FIRST_SWEEPS)
+        times = anneal(prices, times, deadline.share(0.1), FIRST_SWEEPS)
     if gap():
         proof = solve_cycles(
             prices, times, deadline.share(0.6 if count_cycles(network) <= MAX_CYCLES else 0.1)
@@ -144,7 +144,7 @@ def _cheapest(prices: Prices, times: Ints, bound: float, deadline: Deadline) -> 
             times = proof.times
     sweeps = MANY_SWEEPS
     while gap() and not deadline.passed():
-        times = anneal(network, prices.table, times, deadline, sweeps)
+        times = anneal(prices, times, deadline, sweeps)
         sweeps *= 2
     return Answer(whole, times, prices.of(times), bound if gap() else prices.of(times))
 
@@ -164,8 +164,6 @@ def _refined(answer: Answer, prices: Prices, deadline: Deadline, constant: float
 def _refine(prices: Prices, times: Ints, deadline: Deadline) -> Ints:
     """Cut the waiting, and even out the lines' intervals, where that costs nothing of the objective."""
     network = prices.network
-    slacks, interval = np.arange(network.period), network.of_kind("interval")
-    lesser = network.weight[:, None] * slacks
-    lesser[interval] += (slacks - network.span[interval, None] / 2) ** 2
-    both = prices.table + lesser / (1 + lesser[:, -1].sum())
-    return min(descend(network, both, times, deadline), times, key=prices.of)
+    small = 1 / (1 + network.period * (network.weight.sum() + network.period * len(network.events)))
+    both = replace(prices, per_step=prices.per_step + small * network.weight, unevenness=small)
+    return min(descend(both, times, deadline), times, key=prices.of)

@@ -19,7 +19,7 @@ def solve_pesp(request: PespRequest, should_stop: Callable[[], bool] = bool) -> 
     """The best timetable found in the time, checked. Refuses what `admit` refuses."""
     started, deadline = monotonic(), Deadline.after(request.time_limit, should_stop)
     network, builder = prepare(request)
-    reporting = 0.02 + REPORTING_SECONDS_PER_ACTIVITY * len(network.activities)
+    reporting = 0.02 + 3 * (monotonic() - started) + REPORTING_SECONDS_PER_ACTIVITY * len(network.activities)
     deadline = deadline.within(max(deadline.left() / 2, deadline.left() - reporting))
     if request.objective == "period":
         longest = min(2 * network.period, MAX_PERIOD_STEPS)

@@ -101,7 +101,7 @@ def test_a_block_finds_the_best_times_of_a_train_between_two_others():
     network, _ = prepare(PespRequest(events={"activities": activities}))
     times = np.array([0, 30, 35, 9])
     block = Block(network, [np.array([1]), np.array([2])], [0, 0])
-    block.retime(times, Prices(network, network.weight).table, np.zeros(60))
+    block.retime(times, Prices(network, network.weight).table(times), np.zeros(60))
     assert times.tolist() == [0, 0, 9, 9]
 
 

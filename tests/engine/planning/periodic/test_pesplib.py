@@ -58,4 +58,4 @@ def test_a_few_sweeps_give_a_good_timetable(shared, name, at_most):
     network, _ = prepare(PespRequest(events=events))
     prices, never = Prices(network, network.weight), Deadline.after(3600)
     start = find_timetable(network, never).times
-    assert prices.of(anneal(network, prices.table, start, never, sweeps=10)) < at_most < prices.of(start)
+    assert prices.of(anneal(prices, start, never, sweeps=10)) < at_most < prices.of(start)

@@ -58,6 +58,13 @@ def test_passengers_who_change_cannot_all_be_met_when_units_must_turn_at_once():
     assert (result.status, result.objective) == ("optimal", 4 * 30)
 
 
+def test_passengers_take_the_first_train_of_their_next_line():
+    """Of three feeders 20 minutes apart, two trains 30 minutes apart leave 0, 10 and 20 minutes after."""
+    demand = [{"from": "A", "to": "C", "passengers": 30}]
+    result = solved(corridor({"AB": 3, "BC": 2}, demand=demand, rules={"unevenness": 0}))
+    assert (result.status, result.objective, result.waiting) == ("optimal", 10 * 30, 10 * 30)
+
+
 def test_too_many_trains_for_a_track_are_named():
     result = solved(corridor({"ABC": 7, "AB": 6}, rules={"headway_same": 5}))
     assert result.status == "infeasible"
