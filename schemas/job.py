@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Literal
 
+from pydantic import ConfigDict
+
 from schemas.base import Output
 from schemas.result import Progress
 
@@ -11,6 +13,8 @@ ENDED: tuple[JobStatus, ...] = ("done", "stopped", "failed")
 
 
 class JobSummary(Output):
+    model_config = ConfigDict(extra="allow")  # For the notes that a kind of job adds.
+
     id: str
     status: JobStatus
     created_at: datetime

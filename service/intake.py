@@ -1,6 +1,7 @@
 """From a user's document to a request that may be worked on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -17,12 +18,23 @@ class Invalid(Exception):
         self.errors = errors
 
 
+def invalid(code: str, detail: str, pointer: str | None = None, parameter: str | None = None) -> Invalid:
+    return Invalid([FieldError(pointer=pointer, parameter=parameter, code=code, detail=detail)])
+
+
+@contextmanager
+def explained(model: type[BaseModel]) -> Iterator[None]:
+    """Inside this block a `ValidationError` about a document of that model becomes `Invalid`."""
+    try:
+        yield
+    except ValidationError as error:
+        raise Invalid(explain(error, model)) from None
+
+
 def take_in(document: Any, model: type[ModelT], admit: Callable[[ModelT], None] | None = None) -> ModelT:
     """Every posted body and every file becomes a model here, or raises `Invalid`."""
-    try:
+    with explained(model):
         request = model.model_validate(document)
         if admit:
             admit(request)
-    except ValidationError as error:
-        raise Invalid(explain(error, model)) from None
     return request

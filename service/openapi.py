@@ -3,12 +3,14 @@
 from typing import Any
 
 from fastapi import FastAPI
+from pydantic import BaseModel
 
 from schemas.problem import Problem
 from workers.kind import JobKind
 from workers.kinds import KINDS
 
 _SCHEMAS = "#/components/schemas/"
+_BODIES: dict[str, type[BaseModel]] = {}
 
 
 def request_schema(kind: JobKind[Any, Any]) -> dict[str, str]:
@@ -16,8 +18,18 @@ def request_schema(kind: JobKind[Any, Any]) -> dict[str, str]:
 
 
 def request_body(kind: JobKind[Any, Any]) -> dict[str, Any]:
-    content = {"schema": request_schema(kind), "examples": {kind.noun: {"value": kind.example}}}
-    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+    return _body(request_schema(kind), {kind.noun: kind.example}, required=True)
+
+
+def json_body(model: type[BaseModel], examples: dict[str, Any], required: bool = True) -> dict[str, Any]:
+    """The `openapi_extra` of a route that reads this model from its body."""
+    _BODIES[f"{model.__name__}."] = model
+    return _body({"$ref": f"{_SCHEMAS}{model.__name__}.{model.__name__}"}, examples, required)
+
+
+def _body(schema: dict[str, str], examples: dict[str, Any], required: bool) -> dict[str, Any]:
+    content = {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
+    return {"requestBody": {"required": required, "content": {"application/json": content}}}
 
 
 def complete_openapi(app: FastAPI) -> None:
@@ -29,7 +41,7 @@ def complete_openapi(app: FastAPI) -> None:
         if Problem.__name__ not in schemas:
             # Each kind's names get a prefix, as two kinds may both have a `Station`.
             models = {f"{kind.name}.": kind.request for kind in KINDS.values()}
-            for prefix, model in (models | {"": Problem}).items():
+            for prefix, model in (models | _BODIES | {"": Problem}).items():
                 schema = model.model_json_schema(ref_template=f"{_SCHEMAS}{prefix}{{model}}")
                 parts = schema.pop("$defs", {}) | {model.__name__: schema}
                 schemas |= {prefix + name: part for name, part in parts.items()}

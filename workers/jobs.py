@@ -36,7 +36,9 @@ def queue(store: Store, name: QueueName) -> Queue:
     return Queue(f"railmend-{name}", connection=store.redis, serializer=JSONSerializer)
 
 
-def submit(store: Store, kind: JobKind[RequestT, Any], request: RequestT, annotate: Annotate | None = None) -> JobSummary:
+def submit(
+    store: Store, kind: JobKind[RequestT, Any], request: RequestT, annotate: Annotate | None = None
+) -> JobSummary:
     """Store and queue a request that has been admitted: both happen, or neither."""
     with store.redis.pipeline() as transaction:
         transaction.multi()  # Or RQ would call it, too late.

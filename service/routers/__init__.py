@@ -1,6 +1,17 @@
 """The API's routes, one module per noun."""
 
-from service.routers import audit, circulation, dispatch, feeds, health, incidents, metrics, networks, page, periodic
+from service.routers import (
+    audit,
+    circulation,
+    dispatch,
+    feeds,
+    health,
+    incidents,
+    metrics,
+    networks,
+    page,
+    periodic,
+)
 from service.routers.jobs import job_router
 from workers.kinds import KINDS
 

@@ -17,7 +17,8 @@ from service import audit, events
 from service.http import PageSize, TheBody, TheStore, WaitSeconds
 from service.intake import take_in
 from service.openapi import request_body, request_schema
-from service.problems import Refusal, documented
+from service.problems import documented
+from service.records import find
 from workers import jobs
 from workers.kind import JobKind
 from workers.store import Store
@@ -46,14 +47,15 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
         generate_unique_id_function=lambda route: f"{kind.name}_{route.name}",
     )
     result: Any = kind.result | None
-    name = noun.title().replace(" ", "").replace("-", "") + "Job" * ("-" in noun)
+    name = noun.title().replace(" ", "").replace("-", "")
     more = extension or Extension(
         submit=lambda store, document: jobs.submit(store, kind, take_in(document, kind.request, kind.admit)),
         body=request_body(kind),
         listed=JobSummary,
         shown=create_model(name, __base__=Job, result=(result, None)),
     )
-    model, listed = more.shown, GenericAlias(list, more.listed)
+    model = more.shown
+    listed: Any = GenericAlias(list, more.listed)
     page = create_model(f"{name}Page", __base__=JobPage, items=(listed, ...))
     not_ended: dict[int | str, dict[str, Any]] = {202: {"model": model, "description": "It has not ended"}}
 
@@ -127,16 +129,6 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
         return await _after_waiting(http, store, kind, id, STOP_WAIT_SECONDS, otherwise=202)
 
     return router
-
-
-def find(
-    store: Store, kind: JobKind[Any, Any], job_id: str, *fields: str
-) -> tuple[JobSummary, list[bytes | None]]:
-    """A job of this kind with the named stored fields, or a 404."""
-    found = store.read(job_id, *fields)
-    if found is None or found[0].kind != kind.name:
-        raise Refusal(404, "not-found", f"There is no {kind.noun} {job_id[:60]!r}.")
-    return found[0].summary, found[1]
 
 
 async def answer_queued(

@@ -1,0 +1,34 @@
+"""A railway that was not imported but stated: what is amiss in it, and the same with corrections."""
+
+from collections.abc import Mapping
+
+from engine.feeds.corrections import read_corrections
+from engine.feeds.draft import Assumptions, Place
+from engine.feeds.line import pair_of
+from engine.rescheduling.assignment.inherited import Inherited
+from engine.rescheduling.facts.reading import read_day
+from engine.rescheduling.report.warnings import list_warnings
+from schemas.feeds import Imported
+from schemas.request import Request
+from schemas.timetable import Railway
+
+
+def amend(railway: Railway, tables: Mapping[str, bytes], encoding: str | None = None) -> Imported:
+    """Raises a `TableError`, or a `ValidationError` if the corrected network cannot carry the trains."""
+    assumptions, network = Assumptions(), railway.network.model_dump(exclude_unset=True)
+    places = {station.id: Place(station.label) for station in railway.network.stations}
+    corrections = read_corrections(tables, encoding).resolve(places, assumptions)
+    for station in network["stations"]:
+        station |= corrections.stations.get(station["id"], {})
+    sections = {pair_of(section["from"], section["to"]): section for section in network["sections"]}
+    for pair, fields in corrections.sections.items():
+        sections.setdefault(pair, {"from": pair[0], "to": pair[1]}).update(fields)
+    network["sections"] = [section for section in sections.values() if section.get("tracks") != 0]
+    request = Request.model_validate({"network": network, "timetable": railway.timetable})
+    warnings = list_warnings(Inherited(read_day(request)))
+    rounding = [notice for notice in warnings if notice.kind == "rounded_times"]
+    return Imported(
+        railway=Railway(network=request.network, timetable=request.timetable),
+        assumptions=assumptions.notices() + rounding,
+        conflicts=[notice for notice in warnings if notice not in rounding],
+    )

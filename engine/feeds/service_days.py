@@ -1,0 +1,61 @@
+"""Which service day an instant belongs to, and which day of a feed to show when none is named."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from zoneinfo import ZoneInfo
+
+from engine.feeds.draft import DAY_SECONDS, Assumptions
+from engine.feeds.errors import FeedError
+from engine.feeds.gtfs_calendar import read_calendar
+from engine.feeds.gtfs_files import open_feed
+from engine.feeds.gtfs_trips import choose_routes, read_routes, read_trips
+from schemas.clock import day_start
+from schemas.timetable import Timetable
+
+SMALL_HOURS_SECONDS = 8 * 3600
+"""No train of the day before is looked for after this time of the morning."""
+_DAYS_SEARCHED = 400
+
+
+def nearest_day(feed: bytes, day: dt.date, routes: Sequence[str], encoding: str | None) -> dt.date:
+    """The day with trains that is closest to `day`; failing any, `day`."""
+    with open_feed(feed, encoding) as files:
+        known, calendar = read_routes(files), read_calendar(files)
+        chosen = choose_routes(known, routes, Assumptions())
+        trips = read_trips(files, known, calendar.services, Assumptions()).wanted
+    services = {trip.service for trip in trips.values() if trip.route in chosen}
+    first, last = calendar.span(services) or (day, day)
+    centre = min(max(day, first), last).toordinal()
+    around = (centre + offset for offset in sorted(range(_DAYS_SEARCHED, -_DAYS_SEARCHED, -1), key=abs))
+    days = (dt.date.fromordinal(n) for n in around if first.toordinal() <= n <= last.toordinal())
+    return next((each for each in days if services & calendar.services_on(each)), day)
+
+
+def day_of(
+    first: dt.datetime, last: dt.datetime, timezone: str, timetable_on: Callable[[dt.date], Timetable]
+) -> dt.date:
+    """The service day on which to plan from `first` to `last`.
+
+    After midnight it is the day before, if that day's trains still run and the new day's do not start in
+    time to matter. Otherwise it is the calendar's, whose timetable holds the rest of the night's trains.
+    `timetable_on` raises `FeedError` for a day without trains.
+    """
+    day = first.astimezone(ZoneInfo(timezone)).date()
+    eve = day - dt.timedelta(days=1)
+
+    def seconds(instant: dt.datetime, on: dt.date) -> float:
+        return (instant - day_start(on, timezone)).total_seconds()
+
+    def own_times(on: dt.date, end: int) -> list[int]:
+        try:
+            trains = timetable_on(on).trains
+        except FeedError:
+            return []
+        stops = (train.stops[end] for train in trains if not (train.trip and train.trip.start_date))
+        return [(stop.arrival if end else stop.departure) or 0 for stop in stops]
+
+    if seconds(first, day) < 0:  # When the clocks go back, the service day starts at one.
+        return eve
+    if seconds(first, day) >= SMALL_HOURS_SECONDS or seconds(first, eve) > max(own_times(eve, -1), default=0):
+        return day
+    return eve if seconds(last, day) <= min(own_times(day, 0), default=DAY_SECONDS) else day

@@ -1,0 +1,1 @@
+"""An incident over time: revising its request, and comparing its plans."""

@@ -1,0 +1,139 @@
+"""What only incidents have: revisions, what-ifs, acceptance and a plan to download."""
+
+import asyncio
+from time import monotonic
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from engine.feeds.plan_csv import plan_csv
+from schemas.incident import (
+    Chain,
+    Incident,
+    IncidentSummary,
+    PostedIncident,
+    Revision,
+    WhatIfRequest,
+    WhatIfs,
+)
+from schemas.job import ENDED, JobSummary
+from service import audit, incidents, publishing
+from service.http import TheBody, TheStore, WaitSeconds, download
+from service.openapi import json_body
+from service.problems import documented
+from service.routers.jobs import POLL_SECONDS, Extension, answer_queued
+from workers.incidents import INCIDENTS
+from workers.store import Store
+
+PREFIX = f"/v1/{INCIDENTS.name}"
+EXTENSION = Extension(
+    submit=incidents.post_incident,
+    body=json_body(PostedIncident, {INCIDENTS.noun: INCIDENTS.example}),
+    listed=IncidentSummary,
+    shown=Incident,
+)
+
+router = APIRouter(
+    prefix=f"{PREFIX}/{{id}}",
+    tags=[INCIDENTS.name],
+    responses=documented(404, 422, 503),
+    generate_unique_id_function=lambda route: f"{INCIDENTS.name}_{route.name}",
+)
+
+Alternative = Annotated[int | None, Query(ge=0, description="An index in `result.alternatives`, from 0")]
+
+
+def _not_ended(model: type) -> dict[int | str, dict[str, Any]]:
+    return {202: {"model": model, "description": "It has not ended"}, **documented(400, 409, 413)}
+
+
+@router.post(
+    "/revisions",
+    summary="Plan again with what is new, starting from the plan in force",
+    response_model=Incident,
+    response_description="It ended within the time given in `Prefer`",
+    responses=_not_ended(Incident),
+    openapi_extra=json_body(Revision, {"a later end": {"end": "07:50", "now": "07:05"}}),
+)
+async def revise(id: str, http: Request, store: TheStore, body: TheBody, wait: WaitSeconds) -> Response:
+    def submit() -> JobSummary:
+        job = incidents.post_revision(store, id, body.json())
+        audit.record(http, "revised", f"{PREFIX}/{job.id}", of=id)
+        return job
+
+    return await answer_queued(http, store, INCIDENTS, await run_in_threadpool(submit), wait)
+
+
+@router.get("/revisions", summary="List the incident's whole chain, oldest first")
+def revisions(id: str, store: TheStore) -> Chain:
+    return Chain(items=incidents.chain_of(store, incidents.find_incident(store, id)))
+
+
+@router.post(
+    "/what-if",
+    summary="Ask what if the blockade lasts longer",
+    response_model=WhatIfs,
+    response_description="All ended within the time given in `Prefer`",
+    responses=_not_ended(WhatIfs),
+    openapi_extra=json_body(WhatIfRequest, {"two cases": {"extra_minutes": [15, 45]}}, required=False),
+)
+async def ask_what_if(id: str, http: Request, store: TheStore, body: TheBody, wait: WaitSeconds) -> Response:
+    await run_in_threadpool(lambda: incidents.post_what_ifs(store, id, body.json() if body.data else {}))
+    answer = await _what_ifs_after_waiting(http, store, id, wait)
+    status = 200 if wait and _all_ended(answer) else 202
+    return Response(
+        answer.model_dump_json(), status, {"Location": f"{PREFIX}/{id}/what-if"}, "application/json"
+    )
+
+
+@router.get("/what-if", summary="Read the incident's what-ifs side by side")
+async def what_ifs(id: str, http: Request, store: TheStore, wait: WaitSeconds) -> WhatIfs:
+    return await _what_ifs_after_waiting(http, store, id, wait)
+
+
+@router.post(
+    "/accept", summary="Publish the plan, in place of any other of its chain", responses=documented(409)
+)
+def accept(id: str, http: Request, store: TheStore, alternative: Alternative = None) -> IncidentSummary:
+    details = {} if alternative is None else {"alternative": alternative}
+    publishing.accept(
+        store, id, alternative, lambda deed: audit.record(http, "accepted", f"{PREFIX}/{id}", deed, **details)
+    )
+    return incidents.find_incident(store, id)
+
+
+@router.delete("/accept", summary="Take the plan out of the feeds", responses=documented(409))
+def withdraw(id: str, http: Request, store: TheStore) -> IncidentSummary:
+    publishing.withdraw(store, id, lambda deed: audit.record(http, "withdrawn", f"{PREFIX}/{id}", deed))
+    return incidents.find_incident(store, id)
+
+
+@router.get(
+    "/plan.csv",
+    summary="Download the plan, one row for each leg; the accepted alternative, if there is one",
+    response_class=Response,
+    responses={200: {"content": {"text/csv": {}}}, **documented(409)},
+)
+def download_plan(id: str, store: TheStore, alternative: Alternative = None) -> Response:
+    incident = incidents.find_incident(store, id)
+    plan = incidents.plan_of(store, id, incident.accepted_alternative if alternative is None else alternative)
+    return download(plan_csv(incidents.request_of(store, id), plan), f"plan-{incident.id[:8]}.csv")
+
+
+def _all_ended(answer: WhatIfs) -> bool:
+    return all(item.status in ENDED for item in answer.items)
+
+
+async def _what_ifs_after_waiting(http: Request, store: Store, job_id: str, seconds: int) -> WhatIfs:
+    deadline = monotonic() + seconds
+    while True:
+        answer = await run_in_threadpool(incidents.what_ifs_of, store, job_id)
+        if (
+            _all_ended(answer)
+            or monotonic() >= deadline
+            or http.app.state.closing
+            or await http.is_disconnected()
+        ):
+            return answer
+        await asyncio.sleep(4 * POLL_SECONDS)

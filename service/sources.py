@@ -1,0 +1,135 @@
+"""From a posted incident, which may name a stored network and carry a live message, to a whole request."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic_core import PydanticCustomError
+
+from engine.feeds.errors import FeedError
+from engine.feeds.live_state import message_time, read_message
+from engine.feeds.service_days import day_of
+from engine.grids import TableError
+from engine.replanning.headlines import title_of
+from engine.replanning.revising import with_live_state
+from engine.rescheduling.admission import admit
+from schemas.clock import day_start, read_clock
+from schemas.disruption import DEFAULT_RECOVERY_SECONDS
+from schemas.incident import Notes, PostedIncident, Sources
+from schemas.request import Request
+from schemas.stored_network import NetworkSummary
+from schemas.timetable import Railway
+from service.intake import explained, invalid, take_in
+from service.networks import NoSuchNetwork, day_on, find_network, railway_of
+from workers.networks import Networks
+
+_RECOVERY = dt.timedelta(seconds=DEFAULT_RECOVERY_SECONDS)
+
+
+def resolve(networks: Networks, document: Any) -> tuple[Request, Notes]:
+    """The admitted request, and where it came from. Raises `Invalid`."""
+    sources, notes = Sources(), Notes()
+    if isinstance(document, dict):
+        named = {name: document.pop(name) for name in Sources.model_fields if name in document}
+        sources = take_in(named, Sources)
+    if sources.network_id is not None:
+        network, railway = _stored_railway(networks, sources, document)
+        document |= dict(railway)
+        notes.network_id, notes.network_version = network.id, network.version
+    elif sources.network_version or sources.date:
+        field = "network_version" if sources.network_version else "date"
+        raise invalid("needs_network_id", f"`{field}` goes with `network_id`.", pointer=f"/{field}")
+    with explained(PostedIncident):
+        request = Request.model_validate(document)
+        if sources.trip_updates is not None:
+            revised = with_live_state(request, sources.trip_updates)
+            request, notes.live = revised.request, revised.live
+        admit(request)
+    notes.title, notes.date = title_of(request), request.timetable.date
+    return request, notes
+
+
+def _stored_railway(
+    networks: Networks, sources: Sources, document: dict[str, Any]
+) -> tuple[NetworkSummary, Railway]:
+    for field in Railway.model_fields:
+        if document.get(field) is not None:
+            message = f"Give `network_id`, or `network` and `timetable`, but not `{field}` with the id."
+            raise invalid("two_ways", message, pointer=f"/{field}")
+    pointer = "/date"
+    try:
+        network = find_network(networks, sources.network_id or "", sources.network_version)
+        date = sources.date
+        if date is None and network.timezone:
+            pointer, date = _service_day(networks, network, sources, document)
+        return network, railway_of(day_on(networks, network, date))
+    except NoSuchNetwork as error:
+        field = "network_version" if error.of_version else "network_id"
+        raise invalid("unknown_network", str(error), pointer=f"/{field}") from None
+    except (FeedError, TableError) as error:
+        raise invalid("no_service", str(error), pointer=pointer) from None
+
+
+def _service_day(
+    networks: Networks, network: NetworkSummary, sources: Sources, document: dict[str, Any]
+) -> tuple[str, dt.date | None]:
+    """The day that the incident's times speak of, if any does, and the field that decided it."""
+    zone = network.timezone or ""
+    stated = dict(_times(document))
+    instants = {pointer: instant for pointer, value in stated.items() if (instant := _instant(value))}
+    if not instants:
+        made = _made_at(sources.trip_updates)
+        if made is None:
+            return "/date", None
+        if clocks := list(_clocks(stated)):
+            # 00:20 and 24:20 name the same instant on two days: take the day that puts it near the message.
+            noon = made - dt.timedelta(seconds=min(clocks), hours=-12)
+            return "/trip_updates", noon.astimezone(ZoneInfo(zone)).date()
+        instants = {"/trip_updates": made}
+    pointer = min(instants, key=instants.__getitem__)
+    first, last = instants[pointer], max(instants.values()) + _RECOVERY
+    if network.date and network.source != "gtfs":
+        trains = railway_of(day_on(networks, network, None)).timetable.trains
+        length = max((train.stops[-1].arrival or 0 for train in trains), default=0)
+        if 0 <= (first - day_start(network.date, zone)).total_seconds() <= length:
+            return pointer, network.date
+        return pointer, first.astimezone(ZoneInfo(zone)).date()
+    return pointer, day_of(
+        first, last, zone, lambda day: railway_of(day_on(networks, network, day)).timetable
+    )
+
+
+def _times(document: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The times that place an incident, as they were written; they cannot be checked without their day."""
+    yield "/now", document.get("now")
+    for field in ("blockades", "speed_restrictions"):
+        periods = document.get(field)
+        for index, period in enumerate(periods if isinstance(periods, list) else ()):
+            for name in ("start", "end", "recovery", "tau1", "tau2", "tau3"):
+                if isinstance(period, dict) and name in period:
+                    yield f"/{field}/{index}/{name}", period[name]
+
+
+def _instant(value: Any) -> dt.datetime | None:
+    try:
+        instant = dt.datetime.fromisoformat(value.strip().upper())
+    except (AttributeError, ValueError):
+        return None
+    return instant if instant.tzinfo and 1900 < instant.year < 2999 else None
+
+
+def _clocks(times: dict[str, Any]) -> Iterator[int]:
+    for value in times.values():
+        with suppress(PydanticCustomError):
+            yield read_clock(value)
+
+
+def _made_at(message: bytes | None) -> dt.datetime | None:
+    """A message that cannot be read is refused later, with its reason."""
+    try:
+        made = None if message is None else message_time(read_message(message))
+    except FeedError:
+        return None
+    return made if made and made.year < 2999 else None
