@@ -75,6 +75,10 @@ class FleetRequest(Input):
     """Rules for stations of `legs`, or in place of the network's."""
     unit_types: list[UnitType] = Field(default_factory=list, max_length=MAX_UNIT_TYPES)
     """Default: the network's. With none, every train takes one unit."""
+    types: list[Id] | None = Field(None, min_length=1, max_length=MAX_UNIT_TYPES)
+    """Use only these of the unit types."""
+    available: dict[Id, FleetUnits] = Field(default_factory=dict, max_length=MAX_UNIT_TYPES)
+    """A fixed fleet by type, in place of each type's own `available`."""
     max_cars: Cars | None = None
     max_units: TrainUnits | None = None
     turn_minutes: Minutes | None = None
@@ -104,6 +108,9 @@ class FleetRequest(Input):
         else:
             field = "legs" if self.legs else "timetable" if self.network else "network"
             faults.append(Fault((field,), "one_source", "Give either `network` and `timetable`, or `legs`."))
+        for field, names in (("types", self.types or []), ("available", list(self.available))):
+            for name in names:
+                check_type_name(name, self.fleet_types, (field,), faults)
         names = [station.id for station in self.stations]
         if len(set(names)) < len(names):
             index = next(index for index, name in enumerate(names) if name in names[:index])

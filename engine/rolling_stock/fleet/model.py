@@ -7,7 +7,6 @@ composition, so that a train leaves as some train came.
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from time import monotonic
 from typing import Any
 
 from pyscipopt import quicksum

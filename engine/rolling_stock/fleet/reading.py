@@ -18,8 +18,12 @@ from schemas.timetable import Timetable, Train
 DEFAULT_TYPE = "unit"
 
 
+def admit_fleet(request: FleetRequest) -> None:
+    """Raise a `ValidationError` for a request that contradicts itself or is too large."""
+    read_problem(request)
+
+
 def read_problem(request: FleetRequest) -> Problem:
-    """Raises a `ValidationError` for a request that contradicts itself or is too large."""
     network, faults = request.network, list[Fault]()
     if network and request.timetable:
         turn = Rules().turn_direct if request.turn_minutes is None else request.turn_minutes
@@ -41,7 +45,11 @@ def read_problem(request: FleetRequest) -> Problem:
             changing.add(rules.id)
     services = [service for train in trains for service in join_legs(train, changing)]
     _check_durations(trains, places, ("timetable" if network else "legs",), faults)
-    unit_types = request.fleet_types or _implied_types(services, faults)
+    unit_types = [
+        kind.model_copy(update={"available": request.available.get(kind.id, kind.available)})
+        for kind in request.fleet_types or _implied_types(services, faults)
+        if kind.id in (request.types or [kind.id])
+    ]
     refuse("FleetRequest", faults)
     used = {name for service in services for name in (service.origin, service.destination)}
     if request.propose_empty_runs:

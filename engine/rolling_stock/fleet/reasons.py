@@ -23,8 +23,8 @@ def impossible_trains(problem: Problem) -> list[Notice]:
             continue
         name = f"Train {service.train} from {service.origin} at {Clock(service.departure)}"
         if not listed:
-            message = f"{name} may have {problem.max_cars} cars, and no unit that can work it is that short."
-            reasons.append(_about(service, "too_long", message))
+            message = f"{name} can take none of the unit types: each is too long, or not the one it needs."
+            reasons.append(_about(service, "no_unit_type", message))
         elif not problem.allow_unmet and all(unmet(problem, service, counts) for counts in reversed(listed)):
             best = min(listed, key=lambda counts: sum(unmet(problem, service, counts).values()))
             short = ", ".join(

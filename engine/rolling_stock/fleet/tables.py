@@ -1,4 +1,4 @@
-"""The legs, unit types and stations of a circulation, from CSV or xlsx tables."""
+"""The legs, unit types and stations of a circulation, from CSV or xlsx tables; and its duties as one."""
 
 import re
 from collections.abc import Callable
@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from engine.grids import Grid
-from engine.tables import MAX_TITLE_ROWS, Row, TableError, find_rows
+from engine.tables import MAX_TITLE_ROWS, Row, TableError, find_rows, write_table
 from schemas.composition import ANY_CLASS, MAX_PASSENGERS, UnitType
-from schemas.fleet import FleetLeg, FleetStation
+from schemas.fleet import FleetLeg, FleetResult, FleetStation
 from schemas.network import plain
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -90,6 +90,17 @@ def read_stations(grid: Grid) -> list[tuple[Row, FleetStation]]:
         (row, _build(FleetStation, row, {"id": fields.pop("station"), **fields}))
         for row, fields in _read(grid, {"station": Row.text}, optional, [])
     ]
+
+
+def write_duties(result: FleetResult) -> str:
+    """A row for each run of each unit."""
+    header = ("unit", "unit_type", "next_duty", "train", "from", "departure", "to", "arrival")
+    rows = (
+        (duty.unit, duty.unit_type, duty.next_duty, run.train, run.from_, run.departure, run.to, run.arrival)
+        for duty in result.duties
+        for run in duty.runs
+    )
+    return write_table(header, rows)
 
 
 def _read(

@@ -27,7 +27,7 @@ def check_reduction(request: ReductionRequest, timetable: Timetable, served: flo
         for train in kept:
             faults += _check_train(request, train, new[train.id])
         if not faults:
-            counted += _count(request, trains, [new[train.id] for train in kept])
+            counted += count_served(request, trains, [new[train.id] for train in kept])
     if not faults and abs(counted - served) > 0.01:
         faults.append(f"The timetable serves {counted:.2f} passengers, not {served:.2f}.")
     return faults
@@ -69,7 +69,7 @@ def _running_times(train: Train) -> list[int]:
     return [(end.arrival or 0) - (start.departure or 0) for start, end in pairwise(train.stops)]
 
 
-def _count(request: ReductionRequest, planned: list[Train], running: list[Train]) -> float:
+def count_served(request: ReductionRequest, planned: list[Train], running: list[Train]) -> float:
     running = sorted(running, key=lambda train: train.stops[0].departure or 0)
     starts = [train.stops[0].departure or 0 for train in running]
     durations = [

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from time import monotonic
 from typing import Any
 
 import numpy as np

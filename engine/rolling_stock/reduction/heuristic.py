@@ -1,7 +1,6 @@
 """The paper's successive best paths, and then exchanges of one train at a time."""
 
 from heapq import heapify, heappop, heappush
-from time import monotonic
 
 import numpy as np
 

@@ -62,8 +62,12 @@ class Line:
         return self.request.max_retime // self.request.step
 
 
+def admit_reduction(request: ReductionRequest) -> None:
+    """Raise a `ValidationError` for a line that is too large, or lacks the units to withdraw."""
+    read_line(request)
+
+
 def read_line(request: ReductionRequest) -> Line:
-    """Raises a `ValidationError` for a line that is too large, or lacks the units to withdraw."""
     for (station, kind), count in withdrawn_units(request).items():
         if count > (stock := request.network.station_by_id[station].stock.get(kind, 0)):
             message = f"{station!r} begins the day with {stock} such units, so {count} cannot be withdrawn."

@@ -1,19 +1,15 @@
 """A plan as a timetable, with its passengers and the units that it frees."""
 
-from collections import Counter
-
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.report.warnings import list_warnings
 from engine.rolling_stock.reduction.line import Line, Path, Plan, Stock, withdrawn_units
 from engine.rolling_stock.reduction.passengers import Array
 from schemas.clock import Clock
-from schemas.disruption import Units
 from schemas.network import Network
 from schemas.reduction import FreedUnits, KeptTrain, ReductionRequest
 from schemas.request import Request
 from schemas.timetable import Timetable, Train
-
 
 
 def facts_of(request: ReductionRequest, network: Network, timetable: Timetable) -> Inherited:

@@ -14,7 +14,6 @@ from typing import NamedTuple
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from engine.rolling_stock.reduction.line import Line, Point, withdrawn_units
-from schemas.base import Fault, refuse
 
 FOREVER = 10**9
 

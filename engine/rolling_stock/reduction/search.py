@@ -5,6 +5,7 @@ from collections.abc import Callable
 from itertools import product
 from time import monotonic
 
+from engine.planning.deadline import Deadline
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.report.warnings import list_warnings
 from engine.rolling_stock.reduction.check import check_reduction

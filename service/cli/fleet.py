@@ -1,0 +1,147 @@
+"""`railmend fleet`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from service.cli import rolling_stock as shared
+from service.cli.files import EncodingOption
+from service.cli.importing import read_tables
+from service.cli.rolling_stock import figure, show_table
+from service.cli.terminal import NO_PLAN, JsonFlag, refuse, say
+
+if TYPE_CHECKING:
+    from schemas.fleet import FleetFigures, FleetRequest, FleetResult
+
+MAX_ROWS_SHOWN = 30
+
+
+def fleet(
+    source: Annotated[Path, typer.Argument(metavar="FILE", help="A timetable as JSON, or a table of legs.")],
+    unit_types: Annotated[Path | None, typer.Option(metavar="TABLE", help="Seats, cars and cost.")] = None,
+    types: Annotated[
+        list[str] | None,
+        typer.Option("--type", "--types", metavar="NAME", help="Use only this type. Repeatable."),
+    ] = None,
+    stations: Annotated[Path | None, typer.Option(metavar="TABLE", help="Coupling and storage.")] = None,
+    max_cars: Annotated[int | None, typer.Option(metavar="N", help="The longest train, in cars.")] = None,
+    max_units: Annotated[int | None, typer.Option(metavar="N", help="The longest train, in units.")] = None,
+    turn_minutes: Annotated[float | None, typer.Option(metavar="N", help="Between two trains.")] = None,
+    minimise: Annotated[str | None, typer.Option(metavar="cost|units|km", help="What comes first.")] = None,
+    front: Annotated[bool, typer.Option("--front", help="Find the whole Pareto front.")] = False,
+    propose: Annotated[bool, typer.Option("--propose-empty-runs", help="Add runs that pay.")] = False,
+    available: Annotated[
+        list[str] | None, typer.Option(metavar="TYPE=N", help="A fixed fleet, to seat the most. Repeatable.")
+    ] = None,
+    allow_unmet: Annotated[
+        bool | None, typer.Option(help="Whether passengers may go without a seat.")
+    ] = None,
+    time_limit: shared.TimeLimitOption = None,
+    duties: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the duties as CSV.")] = None,
+    plot: shared.PlotOption = None,
+    encoding: EncodingOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the least fleet that works a timetable day after day, and each unit's duty."""
+    from engine.rolling_stock.fleet.plot import plot_fleet
+    from engine.rolling_stock.fleet.search import plan_fleet
+    from engine.rolling_stock.fleet.tables import write_duties
+
+    shared.check_outputs(plot, duties)
+    flags = {
+        "types": types or None,
+        "max_cars": max_cars,
+        "max_units": max_units,
+        "turn_minutes": turn_minutes,
+        "minimise": minimise,
+        "front": front or None,
+        "propose_empty_runs": propose or None,
+        "available": dict(shared.read_counts("--available", available or ())) or None,
+        "allow_unmet": allow_unmet,
+        "time_limit": time_limit,
+    }
+    request = _read_request(source, {"unit_types": unit_types, "stations": stations}, flags, encoding)
+    result = plan_fleet(request, shared.on_interrupt())
+    if as_json:
+        print(result.model_dump_json(ensure_ascii=True))
+    else:
+        _print_summary(result)
+    if not result.has_plan:
+        raise typer.Exit(NO_PLAN)
+    shared.save(duties, lambda path: path.write_bytes(write_duties(result).encode("utf-8-sig")))
+    shared.save(plot, lambda path: plot_fleet(result, path))
+
+
+def _read_request(
+    source: Path, tables: dict[str, Path | None], flags: dict[str, Any], encoding: str | None
+) -> "FleetRequest":
+    from engine.grids import TableError, read_grid
+    from engine.rolling_stock.fleet.reading import admit_fleet
+    from engine.rolling_stock.fleet.tables import read_legs, read_stations, read_unit_types
+    from schemas.fleet import FleetRequest
+
+    is_json = source.suffix.lower() == ".json" or str(source) == "-"
+    fields, rows = shared.read_fields(source, encoding) if is_json else {}, {}
+    if isinstance(rules := fields.pop("rules", None), dict) and "turn_direct" in rules:
+        fields.setdefault("turn_minutes", rules["turn_direct"])
+    readers: dict[str, Any] = {"legs": read_legs, "unit_types": read_unit_types, "stations": read_stations}
+    for field, path in {"legs": None if is_json else source, **tables}.items():
+        if path is None:
+            continue
+        if path.is_dir():
+            refuse(f"{path}: This is a folder; name the table in it.")
+        try:
+            found = readers[field](read_grid(read_tables([path])[str(path)], str(path), encoding=encoding))
+        except TableError as error:
+            refuse(str(error))
+        rows[field], fields[field] = [row for row, _ in found], [item for _, item in found]
+    return shared.with_flags(source, fields, flags, FleetRequest, admit_fleet, rows)
+
+
+def _print_summary(result: "FleetResult") -> None:
+    if not result.has_plan:
+        verdict = "Infeasible: no circulation exists." if result.reasons else "Unknown: time ran out."
+        say(verdict, colour="red", bold=True)
+        for reason in result.reasons:
+            say(f"  {reason.message}")
+        return
+    proof = "Optimal" if result.status == "optimal" else f"Not proven best (bound {figure(result.bound)})"
+    say(f"{proof}, checked: {', '.join(_figures(result))}.", colour="green", bold=True)
+    if result.front:
+        show_table("Pareto front", [_figures(point) for point in result.front])
+    short = sorted((s for s in result.services if s.unmet), key=lambda service: -sum(service.unmet.values()))
+    for title, services in (
+        (f"Passengers without a seat: {figure(result.unmet)}", short),
+        ("Empty runs", [service for service in result.services if service.empty and service.composition]),
+    ):
+        rows = [
+            [s.train, f"{s.from_} {s.departure} → {s.to} {s.arrival}", _counted(s.composition, " + "),
+             _counted(s.unmet, ", ") or "new" * s.proposed]
+            for s in services
+        ]  # fmt: skip
+        _show_some(title, rows)
+    duties = [
+        [d.unit, f"{d.starts_at} → {d.ends_at}", f"then {d.next_duty}", " ".join(run.train for run in d.runs)]
+        for d in result.duties
+    ]
+    _show_some("Duties: where each unit starts and ends, its duty on the next day, and its trains", duties)
+
+
+def _show_some(title: str, rows: list[list[str]]) -> None:
+    if rows:
+        show_table(title, rows[:MAX_ROWS_SHOWN])
+    if len(rows) > MAX_ROWS_SHOWN:
+        say(f"  And {len(rows) - MAX_ROWS_SHOWN} more; --json has them all.")
+
+
+def _counted(counts: dict[str, Any], separator: str) -> str:
+    return separator.join(f"{figure(count)} {name}" for name, count in counts.items() if count)
+
+
+def _figures(point: "FleetFigures") -> list[str]:
+    mix = f" ({_counted(point.units_by_type, ' + ')})" if len(point.units_by_type) > 1 else ""
+    running = f"{figure(point.unit_km)} unit-km"
+    if point.unit_km is None:
+        running = f"{figure(point.unit_minutes)} unit-minutes"
+    return [f"{point.units} unit{'s' * (point.units != 1)}{mix}", f"cost {figure(point.cost)}", running]

@@ -1,0 +1,111 @@
+"""What `fleet` and `reduce` share: flags laid over a request, Ctrl-C, output files and the ending."""
+
+import signal
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from service.cli.files import ModelT, read_document
+from service.cli.terminal import refuse, say
+
+if TYPE_CHECKING:
+    from engine.tables import Row
+
+TimeLimitOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="Of wall clock. Default: 60.")]
+PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result, as .svg or .png.")]
+
+
+def read_fields(path: Path, encoding: str | None) -> dict[str, Any]:
+    """A JSON file's fields. An incident request will do: what only describes the incident is left out."""
+    from schemas.request import Request
+
+    document = read_document(path, encoding)
+    if not isinstance(document, dict):
+        refuse(f"{path}: Expected an object in braces.")
+    incident = Request.model_fields.keys() - {"network", "timetable", "rules"}
+    return {name: value for name, value in document.items() if name not in incident}
+
+
+def with_flags(
+    path: Path,
+    fields: dict[str, Any],
+    flags: dict[str, Any],
+    model: type[ModelT],
+    admit: Callable[[ModelT], None],
+    rows: Mapping[str, Sequence["Row"]] | None = None,
+) -> ModelT:
+    """The request, or a refusal that points at the flag, the table's row or the file's field."""
+    from service.intake import Invalid, take_in
+
+    given = {name: value for name, value in flags.items() if value is not None}
+
+    def located(pointer: str, detail: str) -> str:
+        field, index, column = [*pointer.split("/")[1:], "", "", ""][:3]
+        if rows and field in rows and index.isdigit():
+            return str(rows[field][int(index)].error(None if column in ("id", "demand") else column, detail))
+        if field in given or (field and not index and field not in fields and rows):
+            return f"--{field.replace('_', '-')}: {detail}"
+        return ": ".join(filter(None, (str(path), pointer, detail)))
+
+    try:
+        return take_in(fields | given, model, admit)
+    except Invalid as invalid:
+        refuse(*(located(error.pointer or "", error.detail) for error in invalid.errors))
+
+
+def read_counts(flag: str, values: Iterable[str]) -> list[tuple[str, int]]:
+    """From values such as `tu1=20`."""
+    counts = []
+    for value in values:
+        name, _, count = (part.strip() for part in value.rpartition("="))
+        if not (name and count.isascii() and count.isdigit() and len(count) < 10):
+            refuse(f"{flag}: Expected NAME=NUMBER, not {value!r}.")
+        counts.append((name, int(count)))
+    return counts
+
+
+def check_outputs(plot: Path | None, output: Path | None) -> None:
+    """Before the search, so that its result is not lost to a mistyped folder."""
+    from engine.plotting import PlotError, check_plot_path
+
+    if output and (output.is_dir() or not output.parent.is_dir()):
+        refuse(f"{output}: Expected the name of a file in a folder that exists.")
+    try:
+        if plot:
+            check_plot_path(plot)
+    except PlotError as error:
+        refuse(str(error))
+
+
+def save(path: Path | None, write: Callable[[Path], object]) -> None:
+    from engine.plotting import PlotError
+
+    try:
+        if path:
+            write(path)
+    except PlotError as error:
+        refuse(str(error))
+    except OSError as error:
+        refuse(f"{path}: {error.strerror}.")
+
+
+def on_interrupt() -> Callable[[], bool]:
+    """Whether Ctrl-C has been pressed since."""
+    pressed = Event()
+    signal.signal(signal.SIGINT, lambda *_: pressed.set())
+    return pressed.is_set
+
+
+def show_table(title: str, rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    say()
+    say(title, bold=True)
+    for row in rows:
+        say("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def figure(value: float | None) -> str:
+    return f"{value or 0:,.2f}".rstrip("0").removesuffix(".")
