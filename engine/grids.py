@@ -148,7 +148,8 @@ def _lines(rows: Iterable[tuple[int, Iterable[str]]], name: str) -> list[Line]:
             cells.pop()
         if cells:
             lines.append(Line(number, tuple(cells)))
-    return lines
+    margin = min((next(i for i, cell in enumerate(line.cells) if cell) for line in lines), default=0)
+    return [Line(line.number, line.cells[margin:]) for line in lines] if margin else lines
 
 
 def _sheets(data: bytes, name: str, sheet: str | None) -> Iterator[Grid]:

@@ -32,6 +32,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,3})?", re.I
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
 _FRACTION = re.compile(r"[+-]?[0-9]+([.,])[0-9]+")
 _TIME = re.compile(r"([0-9]{1,3}) ?[:.h] ?([0-5][0-9])(?:[:.]([0-5][0-9])(?:\.0+)?)? ?(?:([ap])\.? ?m?\.?)?")
+_UNIT = re.compile(r"-?|[(\[]\D*[)\]]|s|min|minutes|h|hh:mm|m|km|%", re.IGNORECASE)
 _FORMULA_MARKS = ("=", "+", "-", "@")
 
 
@@ -167,7 +168,7 @@ def read_table(
     """The rows under the first header that has every `required` column; there may be none.
 
     `name` stands for the file in messages. `aliases` gives further headings for a column.
-    Other columns, title rows, empty rows and a last row of totals are passed over.
+    Other columns, title rows, empty rows, a row of units and a last row of totals are passed over.
     """
     return find_rows(read_grid(data, name, encoding=encoding, sheet=sheet), required, optional, aliases)
 
@@ -182,6 +183,8 @@ def find_rows(
     heading, positions = find_header(grid.name, grid.lines, required, optional, aliases)
     header = _Header(grid, heading, positions)
     lines = [line for line in grid.lines if line.number > heading.number and line.cells != heading.cells]
+    if lines and all(map(_UNIT.fullmatch, lines[0].cells)):
+        lines.pop(0)
     if lines and plain(next(filter(None, lines[-1].cells))).rstrip(":") in _TOTALS:
         lines.pop()
     for line in lines:
@@ -210,7 +213,11 @@ def find_header(
     def named(line: Line) -> list[str | None]:
         return [columns.get(column_key(cell)) for cell in line.cells]
 
-    heading = max(lines[:MAX_TITLE_ROWS], key=lambda line: len(set(required) & set(named(line))))
+    def fit(line: Line) -> tuple[int, int]:
+        known = set(named(line)) - {None}
+        return len(known.intersection(required)), len(known)
+
+    heading = max(lines[:MAX_TITLE_ROWS], key=fit)
     found = named(heading)
     for column in (*required, *optional):
         if found.count(column) > 1:

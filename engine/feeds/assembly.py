@@ -34,10 +34,7 @@ def assemble(
 ) -> Imported:
     """`courses` become the trains. `patterns` show the line, and include every course's hops."""
     if not courses:
-        reasons = " ".join(
-            notice.message for notice in assumptions.notices() if notice.kind == "trip_left_out"
-        )
-        raise FeedError(f"There is no train with two timed stations. {reasons}".strip())
+        raise FeedError(f"There is no train with two timed stations.{assumptions.why_trips_are_missing()}")
     if len(places) > MAX_STATIONS:
         raise FeedError(f"A network holds at most {MAX_STATIONS:,} stations, and this has {len(places):,}.")
     if not 1 <= min_tracks <= MAX_TRACKS:

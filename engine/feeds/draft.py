@@ -67,6 +67,10 @@ class Assumptions:
         for case in cases:
             self.add(kind, sentence, case)
 
+    def why_trips_are_missing(self) -> str:
+        """To append to a refusal for want of trains."""
+        return "".join(f" {notice.message}" for notice in self.notices() if notice.kind == "trip_left_out")
+
     def notices(self) -> list[Notice]:
         return [
             Notice(kind=kind, message=f"{sentence}: {some_of(list(cases))}." if cases else f"{sentence}.")

@@ -6,12 +6,12 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from engine.feeds.errors import FeedError
-from engine.feeds.gtfs_files import FeedFiles
+from engine.feeds.gtfs_files import FeedFiles, whole_number
 from engine.grids import TableError
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
-_DATE = re.compile(r"([0-9]{4})[-/]?([0-9]{2})[-/]?([0-9]{2})(?:\.0)?")
+_DATE = re.compile(r"([0-9]{4})[-/]?([0-9]{2})[-/]?([0-9]{2})")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,10 @@ class _Weekly:
 class Calendar:
     weekly: list[_Weekly]
     exceptions: dict[tuple[dt.date, str], bool]
+
+    @property
+    def services(self) -> set[str]:
+        return {weekly.service for weekly in self.weekly} | {service for _, service in self.exceptions}
 
     def services_on(self, date: dt.date) -> set[str]:
         usual = {w.service for w in self.weekly if w.first <= date <= w.last and w.weekdays[date.weekday()]}
@@ -45,29 +49,26 @@ def read_calendar(files: FeedFiles) -> Calendar:
     for row, (service, first, last, *days) in files.rows(
         name, ("service_id", "start_date", "end_date", *WEEKDAYS)
     ):
-        runs = tuple(
-            _choice(day, "10", name, row, column) for day, column in zip(days, WEEKDAYS, strict=True)
-        )
+        runs = tuple(_runs(day, 0, name, row, column) for day, column in zip(days, WEEKDAYS, strict=True))
         weekly.append(
             _Weekly(service, runs, _date(first, name, row, "start_date"), _date(last, name, row, "end_date"))
         )
     name = "calendar_dates.txt"
     for row, (service, date, kind) in files.rows(name, ("service_id", "date", "exception_type")):
-        exceptions[_date(date, name, row, "date"), service] = _choice(kind, "12", name, row, "exception_type")
+        exceptions[_date(date, name, row, "date"), service] = _runs(kind, 2, name, row, "exception_type")
     if not weekly and not exceptions:
         raise FeedError("The feed has no dates: it needs calendar.txt or calendar_dates.txt.")
     return Calendar(weekly, exceptions)
 
 
-def _choice(text: str, yes_and_no: str, file: str, row: int, column: str) -> bool:
-    yes, no = yes_and_no[0], yes_and_no[1]
-    if (digit := text.removesuffix(".0")) not in (yes, no):
-        raise TableError(file, f"Expected {yes} or {no}, not {text[:60]!r}.", row, column)
-    return digit == yes
+def _runs(text: str, no: int, file: str, row: int, column: str) -> bool:
+    if (number := whole_number(text)) not in (1, no):
+        raise TableError(file, f"Expected 1 or {no}, not {text[:60]!r}.", row, column)
+    return number == 1
 
 
 def _date(text: str, file: str, row: int, column: str) -> dt.date:
-    match = _DATE.fullmatch(text)
+    match = _DATE.fullmatch(str(whole_number(text) or text))
     try:
         return dt.date.fromisoformat("".join(match.groups()) if match else "")
     except ValueError:

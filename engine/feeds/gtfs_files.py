@@ -121,6 +121,15 @@ def open_feed(source: Path | bytes, encoding: str | None = None) -> Iterator[Fee
         yield FeedFiles(root, encoding)
 
 
+def whole_number(text: str) -> int | None:
+    """Also as a spreadsheet writes it again: `3.0`, `2.0260131E+07`."""
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return int(value) if 0 <= value < 2**32 and value % 1 == 0 else None
+
+
 def _bounded(text: IO[str], name: str) -> Iterator[str]:
     while line := text.readline(MAX_LINE_CHARACTERS):
         if len(line) == MAX_LINE_CHARACTERS:

@@ -15,10 +15,12 @@ from engine.feeds.gtfs_files import FeedFiles, open_feed
 from engine.feeds.gtfs_stops import group_stations, read_stops
 from engine.feeds.gtfs_trips import (
     FeedTrip,
+    Trips,
     choose_routes,
     read_frequencies,
     read_routes,
     read_stop_times,
+    read_trip_ids,
     read_trips,
 )
 from engine.feeds.infrastructure import USUAL_TRACKS
@@ -54,19 +56,24 @@ def import_gtfs(
         timezone = checked_timezone(timezone) if timezone else _agency_timezone(files, assumptions)
         known_routes, calendar, stops = read_routes(files), read_calendar(files), read_stops(files)
         chosen = choose_routes(known_routes, routes, assumptions)
-        trips = read_trips(files, known_routes, assumptions)
+        trips, listed, dated = (
+            read_trips(files, known_routes, assumptions),
+            read_trip_ids(files),
+            calendar.services,
+        )
+        undated = (f"{trip.id} ({trip.service})" for trip in trips.values() if trip.service not in dated)
+        assumptions.add_all("trip_left_out", "Trips of a service that the calendar lacks never run", undated)
         services = {day: calendar.services_on(day) for day in (eve, date)}
         running = {
             day: [trip for trip in trips.values() if trip.route in chosen and trip.service in services[day]]
             for day in services
         }
         if not running[date]:
-            raise _no_service(
-                date, calendar, {trip.service for trip in trips.values() if trip.route in chosen}
-            )
+            of_routes = {trip.service for trip in trips.values() if trip.route in chosen}
+            raise FeedError(_no_service(date, calendar, of_routes) + assumptions.why_trips_are_missing())
         trips = _worth_reading(trips, [*running[eve], *running[date]])
-        read_stop_times(files, trips, stops)
-        read_frequencies(files, trips)
+        read_stop_times(files, Trips(trips, listed), stops, assumptions)
+        read_frequencies(files, Trips(trips, listed), assumptions)
 
     served = {row.stop_id for trip in trips.values() for row in trip.rows}
     station_of, places = group_stations(stops, served, assumptions)
@@ -107,16 +114,16 @@ def _agency_timezone(files: FeedFiles, assumptions: Assumptions) -> str | None:
     return None
 
 
-def _no_service(date: dt.date, calendar: Calendar, services: set[str]) -> FeedError:
+def _no_service(date: dt.date, calendar: Calendar, services: set[str]) -> str:
     span = calendar.span(services)
     if span is None:
-        return FeedError("The feed's calendar gives no date to any rail trip of trips.txt.")
+        return "No rail trip of trips.txt has a date in the calendar."
     centre = min(max(date, span[0]), span[1]).toordinal()
     around = (centre + offset for offset in sorted(range(-31, 32), key=abs))
     days = (dt.date.fromordinal(day) for day in around if 1 <= day <= dt.date.max.toordinal())
     nearest = next((day for day in days if services & calendar.services_on(day)), None)
     hint = f" The nearest date with trains is {nearest}." if nearest else ""
-    return FeedError(f"No train runs on {date}. The feed covers {span[0]} to {span[1]}.{hint}")
+    return f"No train runs on {date}. The feed covers {span[0]} to {span[1]}.{hint}"
 
 
 def _worth_reading(trips: dict[str, FeedTrip], running: list[FeedTrip]) -> dict[str, FeedTrip]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from engine.feeds.draft import Assumptions, Call, first_backwards, joined, past_midnight, some_of
 from engine.feeds.errors import FeedError
-from engine.feeds.gtfs_files import FeedFiles
+from engine.feeds.gtfs_files import FeedFiles, whole_number
 from engine.grids import TableError
 from engine.tables import read_time
 from schemas.base import did_you_mean
@@ -80,6 +80,12 @@ class FeedTrip:
         return kept
 
 
+class Trips(NamedTuple):
+    wanted: dict[str, FeedTrip]
+    listed: Collection[str]
+    """The id of every trip of the feed, buses too."""
+
+
 def read_routes(files: FeedFiles) -> dict[str, Route]:
     routes = {}
     rows = files.rows("routes.txt", ("route_id", "route_type"), ("route_short_name", "route_long_name"))
@@ -119,6 +125,10 @@ def choose_routes(routes: dict[str, Route], wanted: Sequence[str], assumptions: 
     return chosen
 
 
+def read_trip_ids(files: FeedFiles) -> set[str]:
+    return {trip_id for _, (trip_id,) in files.rows("trips.txt", ("trip_id",))}
+
+
 def read_trips(files: FeedFiles, routes: dict[str, Route], assumptions: Assumptions) -> dict[str, FeedTrip]:
     """The trips on rails, as yet without calls."""
     trips: dict[str, FeedTrip] = {}
@@ -134,13 +144,15 @@ def read_trips(files: FeedFiles, routes: dict[str, Route], assumptions: Assumpti
     return trips
 
 
-def read_stop_times(files: FeedFiles, trips: dict[str, FeedTrip], stop_ids: Collection[str]) -> None:
-    """Give these trips their rows."""
+def read_stop_times(
+    files: FeedFiles, trips: Trips, stop_ids: Collection[str], assumptions: Assumptions
+) -> None:
+    """Give the wanted trips their rows."""
     name, kept = "stop_times.txt", 0
     required = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
     for row, cells in files.rows(name, required, ("pickup_type", "drop_off_type"), most=inf):
         trip_id, stop_id, sequence, arrives, leaves, pickup, drop_off = cells
-        if trip_id not in trips:
+        if not _is_wanted(trip_id, trips, name, assumptions):
             continue
         if stop_id not in stop_ids:
             raise TableError(name, f"Stop {stop_id[:60]!r} is not in stops.txt.", row, "stop_id")
@@ -152,22 +164,22 @@ def read_stop_times(files: FeedFiles, trips: dict[str, FeedTrip], stop_ids: Coll
             departure = _seconds(leaves or arrives, name, row, "departure_time")
         number = _whole(sequence, name, row, "stop_sequence")
         passing = pickup in ("1", "1.0") and drop_off in ("1", "1.0")
-        trips[trip_id].rows.append(_Row(number, stop_id, arrival, departure, passing))
+        trips.wanted[trip_id].rows.append(_Row(number, stop_id, arrival, departure, passing))
 
 
-def read_frequencies(files: FeedFiles, trips: dict[str, FeedTrip]) -> None:
+def read_frequencies(files: FeedFiles, trips: Trips, assumptions: Assumptions) -> None:
     name = "frequencies.txt"
     for row, (trip_id, start, end, headway) in files.rows(
         name, ("trip_id", "start_time", "end_time", "headway_secs")
     ):
-        if trip_id in trips:
+        if _is_wanted(trip_id, trips, name, assumptions):
             first, last = _seconds(start, name, row, "start_time"), _seconds(end, name, row, "end_time")
             if not (every := _whole(headway, name, row, "headway_secs")):
                 raise TableError(name, "A headway must be longer than 0 seconds.", row, "headway_secs")
             if last < first:
                 raise TableError(name, "The end is before the start; write 00:30 as 24:30.", row, "end_time")
-            trips[trip_id].starts.append(range(first, max(last, first + 1), every))
-            if sum(map(len, trips[trip_id].starts)) > MAX_TRAINS:
+            trips.wanted[trip_id].starts.append(range(first, max(last, first + 1), every))
+            if sum(map(len, trips.wanted[trip_id].starts)) > MAX_TRAINS:
                 raise TableError(name, f"Trip {trip_id!r} runs more than {MAX_TRAINS:,} times a day.", row)
 
 
@@ -179,10 +191,15 @@ def _seconds(text: str, file: str, row: int, column: str) -> int:
 
 
 def _whole(text: str, file: str, row: int, column: str) -> int:
-    try:
-        value = float(text)
-    except ValueError:
-        value = -1
-    if not (0 <= value < 2**32 and value % 1 == 0):
+    number = whole_number(text)
+    if number is None:
         raise TableError(file, f"Expected a whole number, not {text[:60]!r}.", row, column)
-    return int(value)
+    return number
+
+
+def _is_wanted(trip_id: str, trips: Trips, file: str, assumptions: Assumptions) -> bool:
+    if trip_id not in trips.listed:
+        assumptions.add(
+            "trip_left_out", f"Rows of {file} whose trip is not in trips.txt are left out", trip_id
+        )
+    return trip_id in trips.wanted

@@ -1,12 +1,14 @@
 """The two forms in which people type a timetable: a row for each stop, or stations by trains as printed."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
 from engine.feeds.draft import DAY_SECONDS, Assumptions, Call
+from engine.feeds.gtfs_files import whole_number
 from engine.grids import MAX_CELLS, Grid, Line, TableError
 from engine.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, read_time
 from schemas.network import plain
@@ -39,6 +41,7 @@ _EVENT_AFTER_NAME = re.compile(
     r"(.+?)[ ,]+\(?(arr|arrive|arrives|arrival|dep|depart|departs|departure)\.?\)?", re.I
 )
 _MEANT_AS_TIME = re.compile(r"(?=.*[0-9])\w{1,2}:\w{1,3}")
+_RESPELT_NUMBER = re.compile(r"[0-9]+\.0|[0-9](\.[0-9]+)?E\+[0-9]+")
 _EVENING, _SMALL_HOURS = 20 * 3600, 4 * 3600
 
 
@@ -85,7 +88,7 @@ def _from_stop_rows(grid: Grid, assumptions: Assumptions) -> list[TypedTrain]:
     name = ""
     for row in rows:
         # A train's number is often typed, or merged, only once.
-        name = row.get("train") or name or row.text("train")
+        name = _train_number(row.get("train") or name or row.text("train"))
         by_train.setdefault(name, []).append(row)
     for row in rows[:1]:
         assumptions.add_all("unknown_column", "These columns are passed over", row.other_columns)
@@ -99,6 +102,12 @@ def _from_stop_rows(grid: Grid, assumptions: Assumptions) -> list[TypedTrain]:
         cells = [_Cell("", row.row_number, None) for row in own]
         trains.append(TypedTrain(grid.name, name, [_call(row) for row in own], cells, **stated))
     return trains
+
+
+def _train_number(text: str) -> str:
+    """Undo what a spreadsheet does to a number: 101 saved as `101.0` or `1.01E+02`."""
+    text = unicodedata.normalize("NFKC", text)
+    return str(whole_number(text) or text) if _RESPELT_NUMBER.fullmatch(text) else text
 
 
 def _call(row: Row) -> Call:
@@ -204,7 +213,7 @@ def _from_printed(file: str, block: list[Line], assumptions: Assumptions) -> Ite
             continue
         if not title.text:
             raise TableError(file, f"The train with {cells[0][1].text} here has no number.", cells[0][1].row)
-        train = _printed_train(file, title.text, cells)
+        train = _printed_train(file, _train_number(title.text), cells)
         if (train.calls[0].departure or 0) < _SMALL_HOURS and latest_start >= _EVENING:
             train.calls = [_next_day(call) for call in train.calls]
             sentence = "Trains of the small hours that follow an evening train are taken as after midnight"

@@ -31,12 +31,13 @@ def workbook(*rows):
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace("á", "a\u0301").encode(),
+        CLEAN.replace("class\n", "class\n,(seats)\n").encode(),
         f"```csv\n{CLEAN}```\n".encode(),
         "sep=;\nstation;first_class\nMálaga;1,5\nLeón;2e1\n".encode(),
         "Demand, May\n\nFirst Class ; STATION;note\n1,5; Málaga\n;;\n20,0;León\nTotal;21,5\n".encode(),
         workbook(["Demand"], [], ["Station", "First class"], ["Málaga ", 1.5], ["León", 20]),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_file_as_people_save_it_reads_like_the_clean_one(data):
     assert read(data) == [("Málaga", 1.5), ("León", 20)]

@@ -151,6 +151,13 @@ def test_a_fault_is_named_by_file_row_and_column(feeds, name, old, new, message)
         import_gtfs(feeds.zip(files), feeds.date)
 
 
+def test_ids_that_lead_nowhere_are_reported(feeds):
+    files = feeds.files({"1": LOCAL, "2": "A 08:00, B 08:04", "3": "A 09:00, B 09:04"})
+    files["trips.txt"] = "route_id,service_id,trip_id\nR,S,1\nR,s,2"
+    said = feeds.said(feeds.read_files(files))
+    assert "calendar lacks never run: 2 (s)." in said and "not in trips.txt are left out: 3." in said
+
+
 def test_what_is_no_feed_is_refused(feeds):
     files = feeds.files({"1": LOCAL})
     for data, message in (

@@ -73,7 +73,7 @@ def test_a_workbook_may_have_a_sheet_for_each_way(feeds):
     book.active.append(["Valid from May"])
     for title, rows in {
         "Down": [["Station", 101], ["Kelm", dt.time(7)], ["Moor", dt.time(7, 22)]],
-        "Up": [["Station", 102], ["Moor", dt.time(8)], ["Kelm", "08:22"]],
+        "Up": [[], [None, "Station", "102.0"], [None, "Moor", dt.time(8)], [None, "Kelm", "08:22"]],
     }.items():
         page = book.create_sheet(title)
         for row in rows:
