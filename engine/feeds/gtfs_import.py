@@ -20,7 +20,6 @@ from engine.feeds.gtfs_trips import (
     read_frequencies,
     read_routes,
     read_stop_times,
-    read_trip_ids,
     read_trips,
 )
 from engine.feeds.infrastructure import USUAL_TRACKS
@@ -56,13 +55,7 @@ def import_gtfs(
         timezone = checked_timezone(timezone) if timezone else _agency_timezone(files, assumptions)
         known_routes, calendar, stops = read_routes(files), read_calendar(files), read_stops(files)
         chosen = choose_routes(known_routes, routes, assumptions)
-        trips, listed, dated = (
-            read_trips(files, known_routes, assumptions),
-            read_trip_ids(files),
-            calendar.services,
-        )
-        undated = (f"{trip.id} ({trip.service})" for trip in trips.values() if trip.service not in dated)
-        assumptions.add_all("trip_left_out", "Trips of a service that the calendar lacks never run", undated)
+        trips, listed = read_trips(files, known_routes, calendar.services, assumptions)
         services = {day: calendar.services_on(day) for day in (eve, date)}
         running = {
             day: [trip for trip in trips.values() if trip.route in chosen and trip.service in services[day]]

@@ -125,23 +125,26 @@ def choose_routes(routes: dict[str, Route], wanted: Sequence[str], assumptions: 
     return chosen
 
 
-def read_trip_ids(files: FeedFiles) -> set[str]:
-    return {trip_id for _, (trip_id,) in files.rows("trips.txt", ("trip_id",))}
-
-
-def read_trips(files: FeedFiles, routes: dict[str, Route], assumptions: Assumptions) -> dict[str, FeedTrip]:
+def read_trips(
+    files: FeedFiles, routes: dict[str, Route], services: Collection[str], assumptions: Assumptions
+) -> Trips:
     """The trips on rails, as yet without calls."""
     trips: dict[str, FeedTrip] = {}
+    listed = set()
     rows = files.rows("trips.txt", ("trip_id", "route_id", "service_id"), ("trip_short_name", "block_id"))
     for row, cells in rows:
         trip = FeedTrip(cells[0], cells[1], cells[2], name=cells[3], block=cells[4])
         if not trip.id or not trip.service:
             raise TableError("trips.txt", "The cell is empty.", row, "service_id" if trip.id else "trip_id")
+        listed.add(trip.id)
+        if trip.service not in services:
+            sentence = "Trips of a service that the calendar lacks never run"
+            assumptions.add("trip_left_out", sentence, f"{trip.id} ({trip.service})")
         if trip.route not in routes:
             assumptions.add("trip_left_out", "Trips of a route that routes.txt lacks are left out", trip.id)
         elif routes[trip.route].rail and trips.setdefault(trip.id, trip) != trip:
             raise TableError("trips.txt", f"Trip {trip.id!r} is listed twice, differently.", row, "trip_id")
-    return trips
+    return Trips(trips, listed)
 
 
 def read_stop_times(
