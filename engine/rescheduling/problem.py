@@ -93,6 +93,11 @@ class Problem:
         """The index of each leg's part."""
         return {leg: index for index, part in enumerate(self.parts) for leg in part.legs}
 
+    @cached_property
+    def has_free_delays(self) -> bool:
+        """Some delay costs nothing, so a best plan may hold a train for no reason."""
+        return any(hinges[0][1] == 0 for hinges in self.hinges.values())
+
     def may_run(self, leg: int) -> bool:
         index = self.part_of.get(leg)
         return leg < self.day.planned_legs if index is None else self.parts[index].runs is not False

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from math import ceil, inf
+from math import ceil, inf, isclose
 from time import monotonic
 
 from engine.rescheduling.facts.schedule import Schedule
@@ -11,6 +11,7 @@ from engine.rescheduling.formulations.base import Formulation
 from engine.rescheduling.formulations.scip import BETTER_BY
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.scope import Scope, first_scope, full_scope, grown, merged
+from engine.rescheduling.waiting import as_soon_as_possible
 
 NEARLY_BEST = 0.05
 SLOW_ROUND_SECONDS = 0.3
@@ -87,7 +88,7 @@ class Search:
             solved = scip.solve(attempt.model.program, self.deadline, attempt, tuned=not self.whole_network)
             self.effort.nodes += solved.nodes
             self.on_effort(self.effort)
-            attempt.bounded(solved.bound)
+            attempt.finish(solved)
             if attempt.larger == scope:
                 return
             scope = attempt.larger
@@ -117,13 +118,20 @@ class _Round:
         self.larger = grown(self.scope, conflicts, self.model.least_depth)
         self._latest_cost = problem.cost(schedule)
         if not conflicts:
-            self.board.offer(schedule, self._latest_cost)
+            if problem.has_free_delays:
+                schedule = as_soon_as_possible(problem.replay, schedule)
+            self.board.offer(schedule, problem.cost(schedule))
 
     def bounded(self, bound: float) -> None:
         if self.search.problem.whole_costs and abs(bound) < inf:
             bound = ceil(bound - BETTER_BY)
         self._bound = bound
         self.board.raise_bound(bound)
+
+    def finish(self, solved: scip.Solved) -> None:
+        """An optimum's own cost is exact, where the solver's figure for it carries rounding."""
+        reached = solved.finished and isclose(solved.bound, self._latest_cost, rel_tol=1e-8)
+        self.bounded(self._latest_cost if reached else solved.bound)
 
     def should_stop(self) -> bool:
         """A nearly best solution that overloads a place means another round, so a slow one is cut short."""

@@ -1,6 +1,7 @@
 """Forked processes that report in lines of JSON, and that never outlive their parent."""
 
 import ctypes
+import gc
 import json
 import os
 import select
@@ -54,6 +55,10 @@ class Processes:
         self._children[reading] = _Child(name, pid)
 
     def _serve(self, parent: int, pipe: int, work: Callable[[Send], None]) -> None:
+        # Collect this process's own garbage, without walking (and so copying) what it shares with the parent.
+        gc.freeze()
+        gc.set_threshold(50_000, 2, 2)
+        gc.enable()
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if _LIBC is not None:

@@ -96,7 +96,7 @@ class Referee:
                 )
                 if growing and position == 0:
                     self._start("repair", self.tasks.repair, HELPER_NICENESS)
-            self._wait(lambda: standings.is_settled or not any(map(self.processes.is_running, self.models)))
+            self._wait(lambda: standings.is_settled or not self._is_anyone_searching())
         self._stop_models()
         standings.settle()
 
@@ -142,11 +142,7 @@ class Referee:
             update={
                 "status": standings.status,
                 "bound": progress.bound,
-                "winner": standings.prover
-                if proven
-                else self.tasks.favourite
-                if finder == "loosening"
-                else finder,
+                "winner": standings.prover if proven else finder,
                 "models": progress.models,
                 "timeline": progress.timeline,
                 "clash": self._clash,
@@ -166,6 +162,11 @@ class Referee:
     @cached_property
     def _warnings(self) -> list[Notice]:
         return list_warnings(self.replay.inherited)
+
+    def _is_anyone_searching(self) -> bool:
+        """If every model has crashed or given up, the repair is still worth waiting for until it has a plan."""
+        searchers = self.models if self.standings.plan else [*self.models, "repair"]
+        return any(map(self.processes.is_running, searchers))
 
     def _resume(self, earlier: Result | None) -> None:
         problem = self.tasks.problem
@@ -230,8 +231,11 @@ class Referee:
         standings, day = self.standings, self.replay.day
         match message.get("kind"):
             case "plan":
+                finder = (
+                    self.tasks.favourite if name == "loosening" else name if name in self.models else "repair"
+                )
                 standings.offer(
-                    Entry(name, unpack(day, message["schedule"]), message["cost"], message.get("rung"))
+                    Entry(finder, unpack(day, message["schedule"]), message["cost"], message.get("rung"))
                 )
             case "bound":
                 standings.raise_bound(name, message["bound"])

@@ -54,7 +54,8 @@ class Tasks:
     def contingency(self, rung: int | None, send: Send) -> None:
         problem = self._on_rung(rung)
         assert problem is not None
-        self._contingency(problem, Board(), send)
+        # A loosened plan is not proven best, so this one may turn out better.
+        self._contingency(problem, SendingBoard(send, {"kind": "plan", "rung": rung}), send)
 
     def _contingency(self, problem: Problem, main: Board, send: Send) -> None:
         usual = contingency_problem(problem)

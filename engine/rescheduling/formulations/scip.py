@@ -2,6 +2,7 @@
 
 import atexit
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -155,7 +156,8 @@ def _load(model: Any, program: Program, relaxed: bool) -> list[Any]:
     model.freeProb()
     model.resetParams()
     model.setParams({"misc/catchctrlc": False, "limits/gap": 0.0, "limits/absgap": 0.0})
-    with tempfile.TemporaryFile("w+") as file:
+    in_memory = sys.platform == "linux"
+    with open(os.memfd_create("program"), "w+") if in_memory else tempfile.TemporaryFile("w+") as file:
         file.write("\n".join(_lp_lines(program, relaxed)))
         file.flush()
         os.lseek(file.fileno(), 0, os.SEEK_SET)

@@ -1,0 +1,150 @@
+"""What has happened is fact, and the timetable's own faults are warnings."""
+
+import pytest
+from pydantic import ValidationError
+
+from engine.rescheduling.admission import admit
+from engine.rescheduling.assignment.inherited import Inherited
+from engine.rescheduling.facts.reading import read_day
+from engine.rescheduling.report.warnings import list_warnings
+from schemas.request import Request
+from tests.railways import blockade, crossing_pair, legs, line, times, train, turning_pair
+
+SINGLE = {"KL": {"tracks": 1}}
+ONE_TRACK = [blockade("KL", "07:30", "09:00", tracks=1)]
+
+
+def warnings(request):
+    found = list_warnings(Inherited(read_day(Request.model_validate(request))))
+    return [(notice.kind, notice.place, notice.trains) for notice in found]
+
+
+def followers(**more):
+    trains = [train("1", "KL", "08:00", "08:10"), train("2", "KL", "08:05", "08:15")]
+    return line("KL", trains, sections=SINGLE, **more)
+
+
+def test_a_delay_alone_is_an_incident_and_may_pass_the_limit(solve):
+    # Train 1 is in the section and arrives seven late. Train 2 cannot pass it, and arrives at 08:19.
+    result = solve(followers(now="08:06", state={"delays": [{"train": "1", "station": "L", "minutes": 7}]}))
+    assert (result.objective, times(result, "2")) == (7 + 4, ["08:05-08:19"])
+
+
+def test_a_headway_that_was_broken_stays_broken_but_the_next_is_kept(solve):
+    request = followers(
+        now="08:06", state={"actuals": [{"train": "1", "station": "K", "departure": "08:04"}]}
+    )
+    result = solve(request)
+    assert (times(result, "1"), times(result, "2")) == (["08:04-08:14"], ["08:05-08:16"])
+    assert warnings(request) == [("past_conflict", "K–L", ["1", "2"])]
+
+
+def test_an_early_departure_is_a_fact_and_costs_nothing(solve):
+    result = solve(
+        followers(now="08:03", state={"actuals": [{"train": "1", "station": "K", "departure": "07:58"}]})
+    )
+    assert (result.objective, times(result, "1")) == (0, ["07:58-08:10"])
+
+
+def test_a_known_track_replaces_the_worst_case(solve):
+    state = {"tracks": [{"train": "up", "from": "K", "to": "L", "track": 1}]}
+    assert (
+        solve(crossing_pair(blockades=[blockade("KL", "08:05", "09:00", tracks=1)], state=state)).objective
+        == 0
+    )
+
+
+def test_no_train_is_taken_to_have_crossed_a_total_blockade(solve):
+    result = solve(crossing_pair(blockades=[blockade("KL", "07:30", "08:04")], now="08:02"))
+    assert times(result, "up") == ["08:04-08:14"]
+
+
+def test_a_reported_cancellation_is_balanced_or_covered_by_a_spare_unit(solve):
+    assert solve(crossing_pair(now="07:00", state={"cancelled": ["up"]})).objective == 1000
+    spare = {"cancelled": ["up"], "spare_units": [{"station": "L"}]}
+    assert solve(crossing_pair(now="07:00", state=spare)).objective == 500
+
+
+def test_a_failed_unit_does_not_move(solve):
+    # Both of L's units have failed, so down waits for up's: 08:10 and five minutes to turn.
+    state = {"failed_units": [{"station": "L", "count": 2}]}
+    result = solve(crossing_pair(now="07:00", state=state, rules={"max_delay": 10}))
+    assert (result.objective, legs(result, "down")[0].unit) == (16, "K-1")
+
+
+def test_too_many_trains_at_a_station_may_stay_while_nothing_else_enters(solve):
+    trains = [
+        train(name, "KLM", f"08:0{start}", f"08:1{start}", f"08:1{start}", f"08:2{start}")
+        for name, start in (("1", 0), ("2", 4), ("3", 8))
+    ]
+    held = [
+        {"train": name, "station": "L", "minutes": minutes, "event": "departure"}
+        for name, minutes in (("1", 8), ("2", 2))
+    ]
+    request = line(
+        "KLM", trains, stations={"K": {"units": 3}, "L": {"tracks": 1}}, now="08:15", state={"delays": held}
+    )
+    # Train 1 leaves at 08:18, so train 3 enters at 08:20.
+    assert times(solve(request), "3")[0] == "08:08-08:20"
+    assert warnings(request) == [("past_conflict", "L", [])]
+
+
+def test_a_conflict_far_from_the_incident_is_a_warning_and_a_near_one_is_solved(solve):
+    far = crossing_pair(blockades=[blockade("KL", "10:00", "11:00")], sections=SINGLE)
+    assert solve(far).objective == 0
+    assert warnings(far) == [("timetable_conflict", "K–L", ["up", "down"])]
+    assert solve(crossing_pair(blockades=[blockade("KL", "07:00", "07:10")], sections=SINGLE)).objective == 6
+
+
+def test_units_that_the_past_must_have_had_are_assumed(solve):
+    request = crossing_pair(blockades=[blockade("KL", "10:00", "11:00")], stations={"K": {"units": 0}})
+    assert not solve(request).rolling_stock.feasible
+    assert warnings(request) == [("units_assumed", "K", [])]
+
+
+def test_a_revision_keeps_the_past_and_charges_for_changes(solve):
+    first = solve(turning_pair(blockades=[blockade("LM", "08:05", "09:00")]))
+    in_force = [plan.model_dump(mode="json") for plan in first.trains]
+    # The line reopens at once, but by 08:12 both trains have already been ended short.
+    late = solve(turning_pair(blockades=[blockade("LM", "08:05", "08:12")], now="08:12", in_force=in_force))
+    assert late.trains == first.trains
+    # At 08:08 they can still run through, which restores 16 running minutes.
+    early = solve(turning_pair(blockades=[blockade("LM", "08:05", "08:08")], now="08:08", in_force=in_force))
+    assert (early.objective, early.summary.cost.changes) == (16, 16)
+    stubborn = turning_pair(
+        blockades=[blockade("LM", "08:05", "08:12")],
+        now="08:08",
+        in_force=in_force,
+        rules={"change_weight": 60},
+    )
+    assert solve(stubborn).trains == first.trains
+
+
+@pytest.mark.parametrize(
+    ("more", "location"),
+    [
+        (
+            {"state": {"failed_units": [{"station": "L", "count": 3}]}},
+            ("state", "failed_units", 0, "station"),
+        ),
+        (
+            {"state": {"tracks": [{"train": "up", "from": "K", "to": "L", "track": 1}]}},
+            ("state", "tracks", 0),
+        ),
+    ],
+)
+def test_a_state_that_cannot_be_is_refused(more, location):
+    with pytest.raises(ValidationError) as refusal:
+        admit(Request.model_validate(crossing_pair(blockades=ONE_TRACK, **more)))
+    assert refusal.value.errors()[0]["loc"] == location
+
+
+def test_a_model_past_the_size_limit_is_refused():
+    trains = [train(str(number), "KL", 480 + number % 900, 490 + number % 900) for number in range(1_000)]
+    huge = line(
+        "KL", trains, [blockade("KL", "07:00", "30:00", "31:00")], rules={"max_delay": 1400, "time_step": 5}
+    )
+    with pytest.raises(ValidationError, match="limit is 20,000,000"):
+        admit(Request.model_validate(huge))
+    huge["rules"]["max_delay"] = 30
+    admit(Request.model_validate(huge))
