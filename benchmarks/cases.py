@@ -31,7 +31,7 @@ class Case:
 
 
 def read_cases(path: Path) -> list[Case]:
-    """Whole requests from a `.jsonl` file, or a `.csv` file's rows on the railway in the `.json` beside it."""
+    """Whole requests from a `.jsonl`, or the rows of a `.csv` on the railway in the `.json` beside it."""
     if path.suffix == ".jsonl":
         rows = map(json.loads, path.read_text().splitlines())
         return [

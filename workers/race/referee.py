@@ -164,7 +164,7 @@ class Referee:
         return list_warnings(self.replay.inherited)
 
     def _is_anyone_searching(self) -> bool:
-        """If every model has crashed or given up, the repair is still worth waiting for until it has a plan."""
+        """With every model crashed or given up, the repair is waited for until it has a plan."""
         searchers = self.models if self.standings.plan else [*self.models, "repair"]
         return any(map(self.processes.is_running, searchers))
 
