@@ -35,6 +35,8 @@ def open_archive(file: IO[bytes], max_unpacked_bytes: int) -> zipfile.ZipFile:
         if size > max(_RATIO_APPLIES_FROM_BYTES, MAX_RATIO * compressed):
             raise ArchiveError(f"The archive is compressed more than {MAX_RATIO} times, as no timetable is.")
     for member in members:
+        if member.header_offset < 0:
+            raise ArchiveError("The archive is damaged.")
         if member.flag_bits & 1:
             raise ArchiveError("The archive has a password; save it again without one.")
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

@@ -13,10 +13,10 @@ from engine.grids import TableError
 from engine.tables import read_time
 from schemas.base import did_you_mean
 from schemas.network import plain
-from schemas.timetable import MAX_TRAINS
 
 MAX_STOP_TIMES = 3_000_000
 """Rows of `stop_times.txt` that are kept: those of the day's trips and of the ones that show the line."""
+MAX_RUNS = 2_000_000
 
 _RAIL_TYPES = frozenset(
     (0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), *range(1400, 1500))
@@ -171,7 +171,7 @@ def read_stop_times(
 
 
 def read_frequencies(files: FeedFiles, trips: Trips, assumptions: Assumptions) -> None:
-    name = "frequencies.txt"
+    name, runs = "frequencies.txt", 0
     for row, (trip_id, start, end, headway) in files.rows(
         name, ("trip_id", "start_time", "end_time", "headway_secs")
     ):
@@ -182,8 +182,8 @@ def read_frequencies(files: FeedFiles, trips: Trips, assumptions: Assumptions) -
             if last < first:
                 raise TableError(name, "The end is before the start; write 00:30 as 24:30.", row, "end_time")
             trips.wanted[trip_id].starts.append(range(first, max(last, first + 1), every))
-            if sum(map(len, trips.wanted[trip_id].starts)) > MAX_TRAINS:
-                raise TableError(name, f"Trip {trip_id!r} runs more than {MAX_TRAINS:,} times a day.", row)
+            if (runs := runs + (last - first) // every + 1) > MAX_RUNS:
+                raise TableError(name, f"The trips have more than {MAX_RUNS:,} starts between them.", row)
 
 
 def _seconds(text: str, file: str, row: int, column: str) -> int:

@@ -54,6 +54,11 @@ def read_message(data: bytes) -> realtime.FeedMessage:
         raise FeedError("This is not a GTFS-Realtime message: it has no header.")
     if message.entity and not any(entity.HasField("trip_update") for entity in message.entity):
         raise FeedError("The message holds no trip updates; is it the alerts or vehicle positions feed?")
+    for trip in (entity.trip_update.trip for entity in message.entity):
+        # The bindings hand over bytes where a text is not UTF-8.
+        texts: tuple[object, ...] = (trip.trip_id, trip.route_id, trip.start_date, trip.start_time)
+        if any(isinstance(text, bytes) for text in texts):
+            raise FeedError(f"The message is damaged: the text of trip {trip.trip_id!r} is not UTF-8.")
     return message
 
 
@@ -144,13 +149,14 @@ class _Reader:
             self._carry_back(train, position, time - _planned(train.stops[position], event))
         elif ON_TIME_SECONDS <= update.delay <= MAX_LATE_SECONDS:
             self.state.delays.append(Delay(**_call(train, 0), minutes=update.delay / 60))
+        # A delay carries on by itself, unless the train may make up time; so only its growth is news.
+        known, recovers = 0, any(s.min_run is not None or s.min_dwell is not None for s in train.stops)
         for position, times in reports:
-            stop = train.stops[position]
-            news = {
-                event: Clock(time)
-                for event, time in times.items()
-                if time < self.now or time - _planned(stop, event) >= ON_TIME_SECONDS
-            }
+            news = {}
+            for event, time in times.items():
+                delay = time - _planned(train.stops[position], event)
+                if time < self.now or delay >= known + ON_TIME_SECONDS:
+                    news[event], known = Clock(time), 0 if recovers else max(0, delay)
             if news:
                 self.state.actuals.append(Actual.model_validate({**_call(train, position), **news}))
 

@@ -170,6 +170,17 @@ def test_what_is_no_feed_is_refused(feeds):
             import_gtfs(data, feeds.date)
 
 
+def test_a_damaged_archive_is_read_or_refused_but_never_crashes(feeds):
+    data, refused = feeds.zip(feeds.files({"1": LOCAL})), 0
+    for position in range(0, len(data), 2):
+        try:
+            imported = import_gtfs(data[:position] + b"\xff" + data[position + 1 :], feeds.date)
+            assert feeds.trains(imported) == {"1": LOCAL}
+        except (FeedError, TableError):
+            refused += 1
+    assert refused > len(data) / 8
+
+
 def test_swollen_archives_are_refused_before_anything_is_unpacked(feeds, monkeypatch):
     files = feeds.files({"1": LOCAL})
     bomb, ordinary = feeds.zip(files | {"shapes.txt": bytes(20_000_000)}), feeds.zip(files)

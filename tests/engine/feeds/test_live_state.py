@@ -74,6 +74,29 @@ def test_a_forecast_within_seconds_of_the_timetable_is_no_delay(railway):
     assert (live.state.actuals, live.state.delays) == ([], [])
 
 
+def test_only_the_growth_of_a_forecast_delay_is_stated(railway):
+    stops = [
+        {"stop_id": stop, "arrival": {"delay": late}}
+        for stop, late in (("B", 1200), ("C", 1210), ("D", 1300))
+    ]
+    assert [actual.station for actual in read(railway, update("1", *stops)).state.actuals] == ["B", "D"]
+
+
+def test_a_damaged_capture_is_read_or_refused_but_never_crashes(railway):
+    stop = {"stop_id": "C", "arrival": {"time": at(7, 28)}}
+    whole = message(update("1", stop, start_date="20260304", start_time="07:00:00"), update("", route_id="R"))
+    data, outcomes = ParseDict(whole, FeedMessage()).SerializeToString(), set()
+    for position in range(len(data)):
+        for byte in (b"\0", b"\x7f", b"\xff"):
+            try:
+                outcomes.add(
+                    read_trip_updates(data[:position] + byte + data[position + 1 :], railway).matched
+                )
+            except FeedError:
+                outcomes.add("refused")
+    assert outcomes == {0, 1, "refused"}
+
+
 def test_trips_are_told_apart_by_day_and_start(railway):
     cancel = {"schedule_relationship": "CANCELED"}
     live = read(
