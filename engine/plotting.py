@@ -18,7 +18,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 """Told apart by colour-blind readers too. `"C0"`, `"C1"`, ... name them inside `drawing`."""
 MUTED = "#9a9a9a"
 
-_CLOCK_STEPS_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
+CLOCK_STEPS_MINUTES = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "svg.fonttype": "none",
@@ -80,6 +80,6 @@ def clock_axis(axis: "Axis", most_ticks: int = 13) -> None:
     from matplotlib.ticker import FuncFormatter, MultipleLocator
 
     low, high = axis.get_view_interval()
-    fitting = (step for step in _CLOCK_STEPS_MINUTES if abs(high - low) <= step * 60 * most_ticks)
-    axis.set_major_locator(MultipleLocator(60 * next(fitting, _CLOCK_STEPS_MINUTES[-1])))
+    fitting = (step for step in CLOCK_STEPS_MINUTES if abs(high - low) <= step * 60 * most_ticks)
+    axis.set_major_locator(MultipleLocator(60 * next(fitting, CLOCK_STEPS_MINUTES[-1])))
     axis.set_major_formatter(FuncFormatter(lambda at, _: str(Clock(round(at))) if at >= 0 else ""))

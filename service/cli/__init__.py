@@ -10,10 +10,16 @@ from typing import Annotated
 
 import typer
 
+from service.cli.backup import backup, restore
 from service.cli.circulate import circulate
 from service.cli.demo import demo
+from service.cli.fleet import fleet
 from service.cli.import_gtfs import import_gtfs
 from service.cli.import_sheet import import_sheet
+from service.cli.lines import lines
+from service.cli.pesp import pesp
+from service.cli.plot import plot
+from service.cli.reduce import reduce
 from service.cli.serve import serve
 from service.cli.solve import solve
 from service.cli.verify import verify
@@ -23,11 +29,18 @@ COMMANDS: list[Callable[..., None]] = [
     demo,
     solve,
     verify,
+    plot,
     import_gtfs,
     import_sheet,
     circulate,
+    lines,
+    pesp,
+    fleet,
+    reduce,
     serve,
     worker,
+    backup,
+    restore,
 ]
 
 

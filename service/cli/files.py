@@ -14,11 +14,14 @@ from service.cli.terminal import refuse
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
+    from schemas.result import Result
+
 ModelT = TypeVar("ModelT", bound="BaseModel")
 
 RequestFile = Annotated[
     Path, typer.Argument(metavar="REQUEST.json", help="The request; - for standard input.")
 ]
+ResultFile = Annotated[Path, typer.Argument(metavar="RESULT.json", help="A result, or a whole incident.")]
 EncodingOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="For files that are not Unicode, such as cp1252.")
 ]
@@ -43,3 +46,12 @@ def as_model(
         return take_in(document, model, admit)
     except Invalid as invalid:
         refuse(*(": ".join(filter(None, (str(path), e.pointer, e.detail))) for e in invalid.errors))
+
+
+def read_result(path: Path, encoding: str | None) -> "Result":
+    from schemas.result import Result
+
+    document = read_document(path, encoding)
+    if isinstance(document, dict) and isinstance(document.get("result"), dict):
+        document = document["result"]
+    return as_model(path, document, Result)

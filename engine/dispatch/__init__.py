@@ -1,0 +1,1 @@
+"""A plan as a dispatcher reads it: orders, corridors and the time–distance diagram."""

@@ -1,0 +1,108 @@
+"""The diagram's colours, strokes and words. No two marks differ in colour alone."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from schemas.dispatch import Language, Theme
+
+Ink = Literal["paper", "text", "quiet", "grid", "faint", "train", "red", "amber", "blue", "violet", "green"]
+LineMark = Literal[
+    "planned", "on_time", "shortened", "delayed", "cancelled", "wrong_line", "diverted", "turn", "yard_turn"
+]
+AreaMark = Literal["closed", "partly_closed", "slow"]
+
+FONT = "Inter, system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
+
+INKS: dict[Theme, dict[Ink, str]] = {
+    "light": {
+        "paper": "#ffffff",
+        "text": "#17202b",
+        "quiet": "#586474",
+        "grid": "#edf0f3",
+        "faint": "#b9c1cc",
+        "train": "#66748a",
+        "red": "#c8281e",
+        "amber": "#b35c00",
+        "blue": "#0b63ce",
+        "violet": "#8a2fc4",
+        "green": "#0b7a53",
+    },
+    "dark": {
+        "paper": "#161c24",
+        "text": "#e6ebf1",
+        "quiet": "#9ba8b8",
+        "grid": "#222a35",
+        "faint": "#4d5969",
+        "train": "#8b9ab0",
+        "red": "#ff7b70",
+        "amber": "#f5ad42",
+        "blue": "#62abff",
+        "violet": "#d49bff",
+        "green": "#4fd1a1",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Stroke:
+    ink: Ink
+    width: float
+    dashes: str = "none"
+    hollow: bool = False
+
+
+STROKES: dict[LineMark, Stroke] = {
+    "planned": Stroke("faint", 0.8),
+    "on_time": Stroke("train", 1.1),
+    "cancelled": Stroke("red", 1.6, "4 4"),
+    "shortened": Stroke("blue", 1.9),
+    "delayed": Stroke("amber", 2.8),
+    "diverted": Stroke("green", 2.4, "10 3 2 3"),
+    "wrong_line": Stroke("violet", 5.5, hollow=True),
+    "turn": Stroke("text", 1.7),
+    "yard_turn": Stroke("text", 1.7, "2 3"),
+}
+"""From the bottom layer to the top."""
+
+WORDS: dict[Language, dict[str, str]] = {
+    "en": {
+        "title": "Time–distance diagram",
+        "no_plan": "timetable only, no plan",
+        "planned": "Timetable",
+        "on_time": "Runs as planned",
+        "shortened": "Cut short",
+        "delayed": "Late (+min)",
+        "cancelled": "Cancelled",
+        "wrong_line": "Wrong line",
+        "diverted": "Diverted",
+        "turn": "Unit turns",
+        "yard_turn": "Unit turns by the yard",
+        "closed": "All tracks closed",
+        "partly_closed": "Some tracks closed",
+        "slow": "Speed restriction",
+        "start": "τ1 start",
+        "end": "τ2 end",
+        "recovery": "τ3 back to plan",
+        "now": "now",
+    },
+    "es": {
+        "title": "Gráfico espacio–tiempo",
+        "no_plan": "solo el horario, sin plan",
+        "planned": "Horario",
+        "on_time": "Circula según horario",
+        "shortened": "Recorrido limitado",
+        "delayed": "Demorado (+min)",
+        "cancelled": "Cancelado",
+        "wrong_line": "Vía contraria",
+        "diverted": "Desviado",
+        "turn": "La formación invierte",
+        "yard_turn": "Invierte por cochera",
+        "closed": "Corte total",
+        "partly_closed": "Corte parcial",
+        "slow": "Precaución de velocidad",
+        "start": "τ1 inicio",
+        "end": "τ2 fin",
+        "recovery": "τ3 normalización",
+        "now": "ahora",
+    },
+}

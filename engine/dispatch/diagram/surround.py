@@ -1,0 +1,124 @@
+"""What the trains are read against: axes, closures, the moments of the incident, and the legend."""
+
+from xml.etree.ElementTree import Element
+
+from engine.dispatch.diagram.canvas import Pen, add, path_through, text_width
+from engine.dispatch.diagram.frame import BLOCKED_PIXELS, Frame, View, station_name
+from engine.dispatch.diagram.labels import Space
+from engine.dispatch.diagram.look import STROKES, WORDS, AreaMark
+from engine.dispatch.journeys import Plan
+from engine.plotting import CLOCK_STEPS_MINUTES, label
+from schemas.clock import Clock
+
+LEGEND_ROW_PIXELS = 19
+_TICK_PIXELS = 56
+_STATION_BAND_PIXELS = 5
+
+
+def draw_axes(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -> None:
+    """The stations at a blockade are in bold."""
+    pixels_a_minute = frame.x(60) - frame.x(0)
+    fitting = (step for step in CLOCK_STEPS_MINUTES if step * pixels_a_minute >= _TICK_PIXELS)
+    step = 60 * next(fitting, CLOCK_STEPS_MINUTES[-1])
+    ticks = {time: frame.x(time) for time in range(-(-frame.start // step) * step, frame.end + 1, step)}
+    pen.rule(parent, [[(x, frame.top), (x, frame.bottom)] for x in ticks.values()], "grid")
+    pen.rule(parent, [[(frame.left, y), (frame.right, y)] for y in frame.y.values()], "grid")
+    pen.rule(parent, [[(frame.left, frame.bottom), (frame.right, frame.bottom)]], "faint")
+    for time, x in ticks.items():
+        pen.text(parent, (x, frame.bottom + 16), str(Clock(time)), "quiet", text_anchor="middle")
+    closed = {end for each in plan.request.blockades for end in (each.from_, each.to, each.station)}
+    for station, y in frame.y.items():
+        name = pen.text(
+            parent,
+            (frame.left - 8, y + 4),
+            station_name(plan, station, view),
+            "text" if station in closed else "quiet",
+            text_anchor="end",
+            font_weight=600 if station in closed else 400,
+            class_="station",
+        )
+        add(name, "title", label(plan.request.network.station_by_id[station].label, 200))
+
+
+def draw_closures(parent: Element, pen: Pen, space: Space, plan: Plan, view: View) -> None:
+    network, frame = plan.request.network, space.frame
+    areas: list[tuple[AreaMark, str, str, Clock, Clock]] = [
+        ("slow", slow.from_, slow.to, slow.start, slow.end) for slow in plan.request.speed_restrictions
+    ]
+    for blockade in plan.request.blockades:
+        here, there = blockade.from_ or blockade.station or "", blockade.to or blockade.station or ""
+        tracks = (
+            network.station_by_id[here] if here == there else network.section_between[here, there]
+        ).tracks
+        whole = len(blockade.closes(tracks)) == tracks
+        areas.append(("closed" if whole else "partly_closed", here, there, blockade.start, blockade.end))
+    for mark, here, there, start, end in areas:
+        on_corridor = here in frame.y if here == there else (here, there) in frame.sections
+        if on_corridor and start < frame.end and end > frame.start:
+            top, bottom = sorted((frame.y[here], frame.y[there]))
+            band = _STATION_BAND_PIXELS if here == there else 0
+            corners = (frame.x(start), top - band), (frame.x(end), bottom + band)
+            if bottom - top <= 2 * BLOCKED_PIXELS:
+                space.reserve(*corners)
+            add(pen.area(parent, mark, *corners), "title", f"{WORDS[view.language][mark]} {start}–{end}")
+
+
+def draw_moments(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -> None:
+    """τ1, τ2, τ3 and `now`, as upright lines. Their names are shortened and moved until they fit."""
+    periods = [*plan.request.blockades, *plan.request.speed_restrictions]
+    start = min((period.start for period in periods), default=None)
+    now = plan.result.now if plan.result.recovery != plan.result.now else None
+    times = {
+        "start": start,
+        "end": max((period.end for period in periods), default=None),
+        "recovery": max((period.recovered for period in periods), default=now and plan.result.recovery),
+        "now": None if now == start else now,
+    }
+    moments = sorted(
+        (time, WORDS[view.language][name])
+        for name, time in times.items()
+        if time is not None and frame.start <= time <= frame.end
+    )
+    texts = [f"{words} {time}" for time, words in moments]
+    if _crowded(frame, [time for time, _ in moments], texts):
+        texts = [f"{words.split()[0]} {time}" for time, words in moments]
+    free, needed = 0.0, sum(text_width(text) + 10 for text in texts)
+    for (time, _), text in zip(moments, texts, strict=True):
+        x, width = frame.x(time), text_width(text) + 10
+        left = max(free, min(x - width / 2, view.width - needed))
+        free, needed = left + width, needed - width
+        pen.rule(parent, [[(x, frame.top - 2), (x, frame.bottom)]], "quiet", "2 3")
+        pen.text(parent, (left + width / 2, frame.top - 7), text, text_anchor="middle", font_weight=600)
+
+
+def _crowded(frame: Frame, times: list[Clock], texts: list[str]) -> bool:
+    return any(
+        frame.x(times[n + 1]) - frame.x(times[n]) < (text_width(texts[n]) + text_width(texts[n + 1])) / 2 + 10
+        for n in range(len(times) - 1)
+    )
+
+
+def draw_legend(parent: Element, pen: Pen, top: float, view: View) -> float:
+    """Explains the marks that were drawn, and no others. Returns where it ends."""
+    x, y = 12.0, top
+
+    def entry(mark: str) -> float:
+        nonlocal x, y
+        words = WORDS[view.language][mark]
+        width = 44 + text_width(words, 11.5)
+        if x + width > view.width and x > 12:
+            x, y = 12, y + LEGEND_ROW_PIXELS
+        pen.text(parent, (x + 30, y + 4), words, "quiet", font_size=11.5)
+        x += width
+        return x - width
+
+    for line in (mark for mark in STROKES if mark in pen.lines):
+        left = entry(line)
+        if line in ("turn", "yard_turn"):
+            pen.turn(parent, line, (left + 2, y - 3), (left + 22, y - 3), 7)
+        else:
+            pen.line(parent, line, path_through([[(left, y), (left + 24, y)]]))
+    for area in sorted(pen.areas):
+        left = entry(area)
+        pen.area(parent, area, (left, y - 6), (left + 24, y + 6))
+    return y + LEGEND_ROW_PIXELS / 2

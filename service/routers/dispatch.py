@@ -1,0 +1,100 @@
+"""An incident as a dispatcher reads it: orders, corridors and the time–distance diagram."""
+
+from functools import lru_cache
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from engine.dispatch.corridors import list_corridors
+from engine.dispatch.diagram import View, draw_diagram
+from engine.dispatch.journeys import BadChoice, Plan, read_plan
+from engine.dispatch.orders import list_orders
+from schemas.dispatch import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Corridors, Language, Orders, Theme
+from schemas.problem import FieldError
+from schemas.request import Request
+from schemas.result import Result
+from service.http import TheStore
+from service.intake import Invalid
+from service.problems import Refusal, documented
+from service.records import find
+from workers.incidents import INCIDENTS
+from workers.store import Store
+
+SVG = "image/svg+xml"
+_KEPT = 4
+"""Zooming asks for one plan again and again, and reading a large one takes longer than drawing it."""
+
+Alternative = Annotated[int | None, Query(ge=0, description="An index into `result.alternatives`")]
+Pixels = Annotated[int, Query(ge=MIN_DIAGRAM_PIXELS, le=MAX_DIAGRAM_PIXELS)]
+
+router = APIRouter(prefix="/v1/incidents/{id}", tags=["incidents"], responses=documented(404, 422, 503))
+
+
+@router.get(
+    "/orders",
+    summary="List the orders that carry out the plan, in time order",
+    response_model_exclude_none=True,
+    responses=documented(409),
+)
+def incident_orders(id: str, store: TheStore, alternative: Alternative = None) -> Orders:
+    plan = _plan(store, id, alternative)
+    if not plan.result.has_plan:
+        raise Refusal(409, "no-plan", "The incident has no plan, and so no orders.")
+    return Orders(orders=list_orders(plan))
+
+
+@router.get("/corridors", summary="List the corridors that the diagram can show")
+def incident_corridors(id: str, store: TheStore) -> Corridors:
+    _, (request,) = find(store, INCIDENTS, id, "request")
+    return Corridors(corridors=list_corridors(_read_request(request)))
+
+
+@router.get(
+    "/diagram.svg",
+    summary="Draw the plan over the timetable, or the timetable alone while there is no plan",
+    response_class=Response,
+    responses={200: {"content": {SVG: {}}}},
+)
+def incident_diagram(
+    id: str,
+    store: TheStore,
+    corridor: Annotated[int, Query(ge=1, description="Its place in the list of corridors, from 1")] = 1,
+    first: Annotated[str | None, Query(alias="from", description="The top station")] = None,
+    last: Annotated[str | None, Query(alias="to", description="The bottom station")] = None,
+    start: Annotated[str | None, Query(description="Default: a little before τ1")] = None,
+    end: Annotated[str | None, Query(description="Default: a little after τ3")] = None,
+    alternative: Alternative = None,
+    width: Pixels = View.width,
+    height: Pixels = View.height,
+    language: Language = "en",
+    theme: Theme = "light",
+) -> Response:
+    view = View(corridor, first, last, start, end, width, height, language, theme)
+    try:
+        drawing = draw_diagram(_plan(store, id, alternative), view)
+    except BadChoice as error:
+        raise _invalid(error) from None
+    return Response(drawing, media_type=SVG, headers={"Content-Security-Policy": "default-src 'none'"})
+
+
+def _plan(store: Store, incident: str, alternative: int | None) -> Plan:
+    _, (request, result) = find(store, INCIDENTS, incident, "request", "result")
+    try:
+        return _read_plan(request, result, alternative)
+    except BadChoice as error:
+        raise _invalid(error) from None
+
+
+@lru_cache(_KEPT)
+def _read_request(stored: bytes) -> Request:
+    return Request.model_validate_json(stored)
+
+
+@lru_cache(_KEPT)
+def _read_plan(request: bytes, stored: bytes | None, alternative: int | None) -> Plan:
+    result = Result.model_validate_json(stored) if stored else Result(status="unknown")
+    return read_plan(_read_request(request), result, alternative)
+
+
+def _invalid(error: BadChoice) -> Invalid:
+    return Invalid([FieldError(parameter=error.parameter, code="bad_choice", detail=str(error))])

@@ -1,0 +1,103 @@
+// Forms whose mistakes, found here or by the service, show beside their field.
+
+import { Problem } from "./api.js";
+import { typedTime } from "./clock.js";
+import { html } from "./dom.js";
+import { hasWords, t } from "./words.js";
+
+let fields = 0;
+
+/** `answersFor` lists the JSON pointers and query parameters whose faults are this field's. */
+export function field(label, control, { answersFor = [], hint, wide } = {}) {
+  const id = (control.id ||= `field-${++fields}`);
+  control.setAttribute("aria-describedby", `${id}-hint ${id}-mistake`);
+  control.dataset.answersFor = [id, ...answersFor].join(" ");
+  const group = control.role === "group";
+  if (group) control.ariaLabel = label;
+  return html(
+    "div",
+    { class: wide ? "field wide" : "field" },
+    html("label", { for: !group && id }, label),
+    control,
+    html("p", { id: `${id}-mistake`, class: "mistake" }),
+    hint && html("p", { id: `${id}-hint`, class: "quiet small" }, hint),
+  );
+}
+
+export const timeInput = (attributes) =>
+  html("input", { placeholder: "HH:MM", autocomplete: "off", ...attributes });
+
+/** Reads controls, and gathers what is wrong with them so that all of it shows at once. */
+class Reading {
+  errors = [];
+
+  refuse(control, code) {
+    this.errors.push({ pointer: control.id, code });
+  }
+
+  text(control, { needed } = {}) {
+    const text = control.value.trim();
+    if (needed && !text) this.refuse(control, "missing");
+    return text || undefined;
+  }
+
+  time(control, options) {
+    const text = this.text(control, options);
+    const time = text && typedTime(text);
+    if (time) control.value = time;
+    else if (text) this.refuse(control, "not_a_time");
+    return time || undefined;
+  }
+
+  number(control) {
+    const text = this.text(control);
+    const number = text && Number(text.replace(",", "."));
+    if (text && !Number.isFinite(number)) this.refuse(control, "not_a_number");
+    return number;
+  }
+
+  /** Go no further if anything was wrong. */
+  done() {
+    if (this.errors.length) throw new Problem(422, { errors: this.errors });
+  }
+}
+
+/** `send` is given a `Reading`. `otherButtons` stand beside the one that submits. */
+export function form({ submit, send, otherButtons }, ...content) {
+  const general = html("p", { class: "mistake", role: "alert" });
+  const button = html("button", { class: "primary" }, submit);
+  async function onsubmit(event) {
+    event.preventDefault();
+    if (button.ariaBusy) return;
+    button.ariaBusy = "true";
+    showMistakes(element, general, []);
+    try {
+      await send(new Reading());
+    } catch (error) {
+      showMistakes(element, general, error.errors?.length ? error.errors : [{ detail: error.message }]);
+    }
+    button.ariaBusy = null;
+  }
+  const buttons = html("div", { class: "row" }, button, otherButtons);
+  const element = html("form", { novalidate: true, onsubmit }, content, general, buttons);
+  return element;
+}
+
+function showMistakes(element, general, errors) {
+  for (const mistake of element.querySelectorAll(".mistake")) mistake.textContent = "";
+  const controls = [...element.querySelectorAll("[data-answers-for]")];
+  for (const control of controls) control.ariaInvalid = null;
+  for (const { pointer, parameter, code, detail } of errors) {
+    const place = pointer || parameter || "";
+    const control = controls.find((each) => each.dataset.answersFor.split(" ").includes(place));
+    const words = control && hasWords(`mistake.${code}`) ? t(`mistake.${code}`) : detail;
+    if (control) {
+      control.ariaInvalid = "true";
+      control.closest("details")?.setAttribute("open", "");
+      document.getElementById(`${control.id}-mistake`).append(`${words} `);
+    } else {
+      general.append(`${place && `${place}: `}${words} `);
+    }
+  }
+  element.querySelector("[aria-invalid]")?.focus();
+}
