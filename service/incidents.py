@@ -9,7 +9,7 @@ from engine.replanning.headlines import title_of
 from engine.replanning.revising import prolonged, revise
 from engine.rescheduling.admission import admit
 from schemas.clock import service_day
-from schemas.incident import IncidentSummary, Notes, Revision, WhatIfRow, WhatIfRequest, WhatIfs
+from schemas.incident import IncidentSummary, Notes, Revision, WhatIfRequest, WhatIfRow, WhatIfs
 from schemas.job import JobSummary
 from schemas.request import Request
 from schemas.result import Result
@@ -28,9 +28,11 @@ MAX_REVISIONS = 1_000
 _INHERITED = {"network_id", "network_version", "date"}
 
 
-def post_incident(store: Store, document: Any) -> JobSummary:
+def post_incident(store: Store, document: Any, ticket: jobs.Ticket) -> JobSummary:
     request, notes = resolve(Networks(store), document)
-    return jobs.submit(store, INCIDENTS, request, lambda id, _: notes.model_copy(update={"chain": id}))
+    return jobs.submit(
+        store, INCIDENTS, request, lambda id, _: notes.model_copy(update={"chain": id}), ticket
+    )
 
 
 def find_incident(store: Store, job_id: str) -> IncidentSummary:
@@ -64,7 +66,7 @@ def plan_of(store: Store, job_id: str, alternative: int | None = None) -> Result
     return result.alternatives[alternative]
 
 
-def post_revision(store: Store, job_id: str, document: Any) -> JobSummary:
+def post_revision(store: Store, job_id: str, document: Any, ticket: jobs.Ticket) -> JobSummary:
     incident, chains = find_incident(store, job_id), Chains(store)
     chain, request = incident.chain_id, request_of(store, job_id)
     with service_day(start_of(request.timetable)):
@@ -93,7 +95,7 @@ def post_revision(store: Store, job_id: str, document: Any) -> JobSummary:
             chains.extend(chain, new_id, transaction)
             return notes
 
-        return jobs.submit(store, INCIDENTS, revised.request, link)
+        return jobs.submit(store, INCIDENTS, revised.request, link, ticket)
 
 
 def post_what_ifs(store: Store, job_id: str, document: Any) -> None:

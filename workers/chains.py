@@ -11,7 +11,7 @@ from redis.lock import Lock
 
 from schemas.base import Output
 from schemas.incident import Standing
-from workers.store import FORMAT, Store, check_format
+from workers.store import FORMAT, PASSING, Store, check_format
 
 LOCK_SECONDS = 60
 
@@ -49,7 +49,9 @@ class Chains:
 
     def lock(self, chain: str) -> Lock:
         """Hold it from reading a chain to changing it, so that no revision is lost under another."""
-        lock: Lock = self._redis.lock(f"{_key(chain)}:lock", LOCK_SECONDS, 0.02, raise_on_release_error=False)
+        lock: Lock = self._redis.lock(
+            f"{PASSING}lock:{chain}", LOCK_SECONDS, 0.02, raise_on_release_error=False
+        )
         return lock
 
     def members(self, chain: str) -> list[str]:
@@ -58,6 +60,9 @@ class Chains:
 
     def extend(self, chain: str, job_id: str, transaction: Pipeline) -> None:
         transaction.rpush(_key(chain), job_id)
+
+    def forget(self, chain: str, transaction: Pipeline) -> None:
+        transaction.unlink(_key(chain))
 
     def what_ifs(self, job_id: str) -> dict[int, str]:
         """The id of the job for each number of extra minutes."""

@@ -11,15 +11,14 @@ from schemas.request import Request
 from schemas.result import Progress, Result
 from workers.attempt import Attempt, result_fields
 from workers.kind import JobKind
-from workers.measures import GAP, OUTCOMES, WINS
-from workers.store import Counts
+from workers.measures import measure_race
 
 
 def _run(request: Request, attempt: Attempt) -> Result:
     from workers.race import race  # Loads the solver, which the API has no use for.
 
     def show_plan(plan: Result) -> None:
-        attempt.write(None, **result_fields(plan), outcome=_outcome(request, plan))
+        attempt.write(**result_fields(plan), outcome=_outcome(request, plan))
 
     result = race(
         request,
@@ -48,15 +47,6 @@ def _outcome(request: Request, result: Result) -> str:
     return outcome.model_dump_json()
 
 
-def _measure(result: Result) -> Counts:
-    counts = OUTCOMES.count(result.status)
-    if result.winner:
-        counts |= WINS.count(result.winner)
-    if result.objective is not None and result.bound is not None:
-        counts |= GAP.observe(max(0, 1 - result.bound / result.objective) if result.objective else 0)
-    return counts
-
-
 INCIDENTS = JobKind(
     name="incidents",
     noun="incident",
@@ -67,7 +57,7 @@ INCIDENTS = JobKind(
     example=three_stations(),
     queue="live",
     admit=admit,
-    measure=_measure,
+    measure=measure_race,
     preload=("workers.race",),
 )
 

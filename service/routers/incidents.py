@@ -20,15 +20,20 @@ from schemas.incident import (
 from schemas.job import ENDED, JobSummary
 from service import audit, incidents, publishing
 from service.http import TheBody, TheStore, WaitSeconds, download
+from service.idempotency import ThePosting
 from service.openapi import json_body
 from service.problems import documented
-from service.routers.jobs import POLL_SECONDS, Extension, answer_queued
+from service.routers.jobs import POLL_SECONDS, Extension, queue_job
+from service.sources import resolve
 from workers.incidents import INCIDENTS
+from workers.jobs import Ticket
+from workers.networks import Networks
 from workers.store import Store
 
 PREFIX = f"/v1/{INCIDENTS.name}"
 EXTENSION = Extension(
     submit=incidents.post_incident,
+    check=lambda store, document: resolve(Networks(store), document),
     body=json_body(PostedIncident, {INCIDENTS.noun: INCIDENTS.example}),
     listed=IncidentSummary,
     shown=Incident,
@@ -45,7 +50,7 @@ Alternative = Annotated[int | None, Query(ge=0, description="An index in `result
 
 
 def _not_ended(model: type) -> dict[int | str, dict[str, Any]]:
-    return {202: {"model": model, "description": "It has not ended"}, **documented(400, 409, 413)}
+    return {202: {"model": model, "description": "It has not ended"}, **documented(400, 409, 413, 429)}
 
 
 @router.post(
@@ -56,13 +61,13 @@ def _not_ended(model: type) -> dict[int | str, dict[str, Any]]:
     responses=_not_ended(Incident),
     openapi_extra=json_body(Revision, {"a later end": {"end": "07:50", "now": "07:05"}}),
 )
-async def revise(id: str, http: Request, store: TheStore, body: TheBody, wait: WaitSeconds) -> Response:
-    def submit() -> JobSummary:
-        job = incidents.post_revision(store, id, body.json())
-        audit.record(http, "revised", f"{PREFIX}/{job.id}", of=id)
-        return job
+async def revise(
+    id: str, http: Request, store: TheStore, body: TheBody, wait: WaitSeconds, posting: ThePosting
+) -> Response:
+    def submit(ticket: Ticket) -> JobSummary:
+        return incidents.post_revision(store, id, body.json(), ticket)
 
-    return await answer_queued(http, store, INCIDENTS, await run_in_threadpool(submit), wait)
+    return await queue_job(http, store, INCIDENTS, posting, wait, submit, "revised", of=id)
 
 
 @router.get("/revisions", summary="List the incident's whole chain, oldest first")

@@ -19,6 +19,7 @@ from schemas.stored_network import NetworkId, NetworkList, NetworkSummary, Netwo
 from schemas.timetable import Railway, TimeZone
 from service import audit
 from service.http import TheBody, TheStore, download
+from service.idempotency import Posting, ThePosting
 from service.intake import explained, invalid, take_in
 from service.networks import (
     NoSuchNetwork,
@@ -62,8 +63,10 @@ _ONE_UPLOAD_AT_A_TIME = asyncio.Lock()
     responses=documented(400, 413),
     openapi_extra=json_body(NetworkUpload, {"three stations": _EXAMPLE}),
 )
-async def create(http: Request, store: TheStore, body: TheBody) -> Response:
-    return await _stored(http, lambda: store_stated(Networks(store), take_in(body.json(), NetworkUpload)))
+async def create(http: Request, store: TheStore, body: TheBody, posting: ThePosting) -> Response:
+    return await _stored(
+        http, lambda: store_stated(Networks(store), take_in(body.json(), NetworkUpload)), posting
+    )
 
 
 @router.post(
@@ -78,6 +81,7 @@ async def import_file(
     http: Request,
     store: TheStore,
     body: TheBody,
+    posting: ThePosting,
     id: Annotated[NetworkId | None, Query(description="A stored id gets a new version")] = None,
     name: Annotated[str | None, Query(max_length=500)] = None,
     date: Date = None,
@@ -106,7 +110,7 @@ async def import_file(
         upload = Upload(body.data, recipe, networks.corrections(earlier) if earlier else {})
         return store_upload(networks, id, name, upload, date)
 
-    return await _stored(http, read)
+    return await _stored(http, read, posting)
 
 
 @router.get("", summary="List the latest version of every network")
@@ -197,10 +201,18 @@ def _day(store: Store, network_id: str, version: int | None, date: dt.date | Non
         return day_on(networks, find_network(networks, network_id, version), date)
 
 
-async def _stored(http: Request, make: Callable[[], NetworkSummary]) -> Response:
+async def _stored(
+    http: Request, make: Callable[[], NetworkSummary], posting: Posting | None = None
+) -> Response:
+    def upload() -> str:
+        network = make()
+        audit.record(http, "uploaded", f"{PREFIX}/{network.id}", version=network.version)
+        return network.model_dump_json()
+
     async with _ONE_UPLOAD_AT_A_TIME:
         with _refusals():
-            network = await run_in_threadpool(make)
-    address = f"{PREFIX}/{network.id}"
-    await run_in_threadpool(audit.record, http, "uploaded", address, version=network.version)
-    return Response(network.model_dump_json(), 201, {"Location": address}, "application/json")
+            stored = await run_in_threadpool(
+                lambda: posting.once(http.app.state.store, upload) if posting else upload()
+            )
+    address = f"{PREFIX}/{NetworkSummary.model_validate_json(stored).id}"
+    return Response(stored, 201, {"Location": address}, "application/json")
