@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 from engine.grids import Grid, Line, read_grid
@@ -22,9 +23,15 @@ def read_demand(
 ) -> list[dict[str, Any]]:
     """The `demand` of a request. Stations are given by id or by name."""
     grid = read_grid(data, name, encoding=encoding)
-    heading = next((line for line in grid.lines[:MAX_TITLE_ROWS] if _lists_stations(line, network)), None)
+    opening = takewhile(lambda line: not _heads_a_list(line), grid.lines[:MAX_TITLE_ROWS])
+    heading = next((line for line in opening if _lists_stations(line, network)), None)
     journeys = _of_matrix(grid, heading, network) if heading else _of_list(grid, network)
     return [{"from": start, "to": end, "passengers": count} for start, end, count in journeys if count]
+
+
+def _heads_a_list(line: Line) -> bool:
+    keys = set(map(column_key, line.cells))
+    return all(keys & {column, *_ALIASES[column]} for column in ("from", "to"))
 
 
 def _lists_stations(line: Line, network: Network) -> bool:
