@@ -7,16 +7,22 @@ from time import monotonic
 
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.grid import NEVER
-from engine.rescheduling.parts import build_problem
+from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.first_come import first_come_first_served
+from engine.rescheduling.parts import build_problem, draft_problem
 from engine.rescheduling.problem import Leeway, Problem
 from engine.rescheduling.repair import STEP_SECONDS, improve, on_time_plan
+from engine.rescheduling.report.relaxations import ORDER, list_relaxations
 from engine.rescheduling.search import Board, Search
-from engine.rescheduling.waiting import as_soon_as_possible
+from engine.rescheduling.waiting import as_soon_as_possible, wait_it_out
 
 POLISH_SECONDS = 3
 """The longest that a loosened plan is improved after the first on its rung. A dispatcher is waiting."""
 PATIENCE_SECONDS = 3
-"""The longest spent on a rung with no plan, once a higher rung has one."""
+"""The longest spent on a rung with no plan, once there is a plan that loosens more."""
+LONGEST_HOLD_MINUTES = 60
+WORST = len(ORDER) + 1
+"""The severity of a plan that holds a train for longer than that past its limit."""
 
 
 def ladder(replay: Replay) -> list[Leeway]:
@@ -32,8 +38,28 @@ def ladder(replay: Replay) -> list[Leeway]:
     ]
 
 
-def loosen(replay: Replay, model: str, deadline: float, board_for: Callable[[int], Board]) -> None:
-    """Find a plan on the lowest rung of the ladder that yields one. Each rung has its own board."""
+def severity(replay: Replay, schedule: Schedule) -> int:
+    """0 for a plan that keeps every rule, then 1 to 4 by the last kind of rule in `ORDER` that it loosens."""
+    relaxations = list_relaxations(replay, schedule)
+    if any(item.rule == "max_delay" and item.amount > LONGEST_HOLD_MINUTES for item in relaxations):
+        return WORST
+    return max((ORDER.index(item.rule) + 1 for item in relaxations), default=0)
+
+
+def stand_by_plan(replay: Replay) -> tuple[Schedule, float] | None:
+    """A plan that needs no solver, with its cost at the ladder's prices."""
+    schedule = first_come_first_served(replay) or wait_it_out(replay)
+    priced = Leeway(hold=1, later=NEVER, misplace_units=True, everywhere=True)
+    return None if schedule is None else (schedule, draft_problem(replay, priced).cost(schedule))
+
+
+def loosen(
+    replay: Replay, model: str, deadline: float, board_for: Callable[[int], Board], known: Callable[[], int]
+) -> None:
+    """Find a plan on the lowest rung of the ladder that yields one. Each rung has its own board.
+
+    `known` gives the severity of the best plan from elsewhere; rungs that loosen more are not tried.
+    """
     rungs = ladder(replay)
     boards = [board_for(rung) for rung in range(len(rungs))]
     problems = cache(lambda rung: build_problem(replay, rungs[rung]))
@@ -41,23 +67,26 @@ def loosen(replay: Replay, model: str, deadline: float, board_for: Callable[[int
     def has_plan() -> bool:
         return any(board.cost() < inf for board in boards)
 
-    def plan_without_delays(rung: int) -> None:
-        if not has_plan() and (problem := problems(rung)) is not None:
-            on_time_plan(problem, boards[rung], deadline)
+    def worth_trying(rung: int) -> Problem | None:
+        return problems(rung) if min(rung + 1, WORST) <= known() and monotonic() < deadline else None
 
     # Cancellations alone are quickly solved, and give the dispatcher something while the rungs are searched.
     for rung, leeway in enumerate(rungs):
-        if not leeway.everywhere and (leeway.later or not leeway.hold):
-            plan_without_delays(rung)
+        if (
+            not leeway.everywhere
+            and (leeway.later or not leeway.hold)
+            and not has_plan()
+            and (problem := worth_trying(rung))
+        ):
+            on_time_plan(problem, boards[rung], deadline)
     for rung, board in enumerate(boards):
-        problem, left = problems(rung), deadline - monotonic()
-        if problem is not None and left > 0:
+        if problem := worth_trying(rung):
             if rungs[rung].everywhere:
-                plan_without_delays(rung)
-            patience = left / min(3, len(rungs) - rung)
-            _solve(
-                problem, model, board, min(patience, PATIENCE_SECONDS) if has_plan() else patience, deadline
-            )
+                on_time_plan(problem, board, deadline)
+            patience = (deadline - monotonic()) / min(3, len(rungs) - rung)
+            if has_plan() or known() <= WORST:
+                patience = min(patience, PATIENCE_SECONDS)
+            _solve(problem, model, board, patience, deadline)
             if board.cost() < inf:
                 return
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from engine.rescheduling.assignment.replay import Assignment, Replay
 from engine.rescheduling.assignment.tracks import gaps, in_order, observed_gaps
 from engine.rescheduling.assignment.turns import is_exempt
-from engine.rescheduling.facts.schedule import Schedule, as_expected
+from engine.rescheduling.facts.schedule import Schedule, as_in_force
 
 MAX_PASSES = 50
 
@@ -19,19 +19,10 @@ def wait_it_out(replay: Replay) -> Schedule | None:
     only where the live state has already upset their order or taken their units.
     """
     day = replay.day
-    in_force = frozenset(
-        leg for leg in range(len(day.train_of)) if (day.promised(2 * leg) is None) == (leg < day.planned_legs)
-    )
-    outline = Schedule(
-        day,
-        {},
-        (in_force | as_expected(day).flipped) - {leg for leg in day.dropped if leg >= day.planned_legs},
-    )
+    outline = as_in_force(day)
     events = [event for event in range(len(day.planned)) if outline.runs[event >> 1]]
     ahead = {event: day.promised(event) or day.planned[event] for event in events if not day.happened[event]}
-    ends = [period.end for section in day.sections for period in section.disruptions]
-    ends += [closure.end + s.headway for s in day.stations for closure in (*s.closures, *s.shutdowns)]
-    pause = max([day.now, *ends]) - min(ahead.values(), default=day.now)
+    pause = day.reopens - min(ahead.values(), default=day.now)
     pause += max((day.soonest[event] - time for event, time in ahead.items()), default=0)
     times = {event: ahead[event] + max(pause, 0) if event in ahead else day.floor[event] for event in events}
     stopped = Schedule(day, {e: time for e, time in times.items() if time != day.planned[e]}, outline.flipped)
@@ -99,12 +90,10 @@ def _past_closures(replay: Replay, assignment: Assignment, times: list[int], eve
     day, leg = replay.day, event >> 1
     section, station = day.section_of[leg], day.station_of[event]
     if event % 2:
-        if extra := section.extra_time(times[event - 1]):
-            time = max(time, times[event - 1] + day.run_time[leg] + extra)
+        time = max(time, times[event - 1] + day.least_gap(event, times[event - 1]))
     else:
         for closure in section.closures:
-            in_the_way = time >= closure.start or times[event + 1] > closure.clear_by
-            if assignment.track[leg] in closure.tracks and time < closure.end and in_the_way:
+            if assignment.track[leg] in closure.tracks and closure.bars(time, times[event + 1]):
                 time = closure.end
     for closure in (*station.shutdowns, *station.closures):
         waited = assignment.schedule.times[event] >= closure.end and not is_exempt(assignment.schedule, event)

@@ -12,7 +12,7 @@ from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule, as_stated
 from engine.rescheduling.parts import build_problem
-from engine.rescheduling.relaxing import ladder
+from engine.rescheduling.relaxing import severity
 from engine.rescheduling.repair import undisturbed
 from engine.rescheduling.report import Rejected, Reporter
 from engine.rescheduling.report.summary import tally
@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.05
 PROGRESS_SECONDS = 0.2
-LAST_RESORT_AFTER_SECONDS = 3
+STAND_BY_AFTER_SECONDS = 2
 """With no plan by now, or by a quarter of the limit, a loosened one is prepared in case none comes."""
 LOOSEN_AFTER_SHARE = 0.3
 HELPER_NICENESS, OUTSIDER_NICENESS = 3, 19
@@ -96,32 +96,31 @@ class Referee:
                 )
                 if growing and position == 0:
                     self._start("repair", self.tasks.repair, HELPER_NICENESS)
+            if growing and any(train.off_plan for train in self.replay.day.trains):
+                self._start("stand-by", self.tasks.stand_by, HELPER_NICENESS)
             self._wait(lambda: standings.is_settled or not self._is_anyone_searching())
         self._stop_models()
         standings.settle()
 
     def handle_no_plan(self) -> None:
-        """Loosen the rules if that is allowed, and if not say why they allow no plan."""
+        """Loosen the rules if that is allowed. If there is still no plan, say why."""
         standings = self.standings
         if standings.strict_cost < inf:
-            self.processes.kill("waiting", "loosening")
+            self.processes.kill("stand-by", "loosening")
             return
         self.processes.kill("repair")
         if self.request.rules.relax:
             self._start("loosening", self.tasks.loosen)
-            self._wait(lambda: not self.processes.is_running("loosening"))
-            if standings.plan is None:
-                self._start("waiting", self.tasks.wait_it_out)
-                self._wait(lambda: not self.processes.is_running("waiting"))
-            self.processes.kill("waiting")
-        elif standings.bound == inf:
+            self._start("stand-by", self.tasks.stand_by, HELPER_NICENESS)
+            self._wait(lambda: not any(map(self.processes.is_running, ("loosening", "stand-by"))))
+        if standings.plan is None and standings.bound == inf:
             self._start("explaining", self.tasks.explain)
             self._wait(lambda: not self.processes.is_running("explaining"))
 
     def compare(self) -> None:
         """Get the contingency plan's figures, and the alternatives if they were asked for."""
         best, running = self.standings.best, self.processes.is_running
-        if best is None or (best.rung is not None and best.rung >= len(ladder(self.replay))):
+        if best is None or (best.severity and best.rung is None):
             return
         if best.rung is not None:
             self._usual = None
@@ -137,10 +136,13 @@ class Referee:
         standings, day = self.standings, self.replay.day
         progress = standings.progress()
         finder = standings.best and standings.best.finder
-        proven = standings.status in ("optimal", "infeasible")
+        status = standings.status
+        if status == "infeasible" and self.request.rules.relax and self._clash is None:
+            status = "unknown"  # Time ran out while the rules were being loosened.
+        proven = status in ("optimal", "infeasible")
         return (standings.plan or Result(status="unknown")).model_copy(
             update={
-                "status": standings.status,
+                "status": status,
                 "bound": progress.bound,
                 "winner": standings.prover if proven else finder,
                 "models": progress.models,
@@ -177,8 +179,9 @@ class Referee:
             and not verify(self.request, earlier, self.replay.inherited)
         ):
             schedule = as_stated(self.replay.day, earlier.trains)
-            rung = len(ladder(self.replay)) if earlier.relaxations else None
-            self.standings.offer(Entry(earlier.winner or "repair", schedule, earlier.objective or 0, rung))
+            self._offer(
+                earlier.winner or "repair", schedule, inf if earlier.relaxations else earlier.objective or 0
+            )
             self._verify()
             if self.standings.strict_cost < inf:
                 self.tasks.commons.post(schedule, self.standings.strict_cost)
@@ -205,18 +208,20 @@ class Referee:
             self._keep_in_touch()
 
     def _verify(self) -> None:
-        if self.standings.verify_best() and self._on_plan and self.standings.status != "optimal":
-            self._on_plan(self.result())
+        if self.standings.verify_best() and self.standings.best is not None:
+            self.tasks.commons.note_severity(self.standings.best.severity)
+            if self._on_plan and self.standings.status != "optimal":
+                self._on_plan(self.result())
 
     def _prepare_for_no_plan(self) -> None:
         if self.request.rules.relax and self.standings.strict_cost == inf:
             elapsed, limit = monotonic() - self.began, self.request.solve.time_limit
-            if elapsed > min(LAST_RESORT_AFTER_SECONDS, limit / 4) and self.standings.plan is None:
-                self._start("waiting", self.tasks.wait_it_out, HELPER_NICENESS)
+            if elapsed > min(STAND_BY_AFTER_SECONDS, limit / 4) and self.standings.plan is None:
+                self._start("stand-by", self.tasks.stand_by, HELPER_NICENESS)
             if elapsed > limit * LOOSEN_AFTER_SHARE:
                 self._start("loosening", self.tasks.loosen, HELPER_NICENESS)
         elif self.standings.strict_cost < inf:
-            self.processes.kill("waiting", "loosening")
+            self.processes.kill("stand-by", "loosening")
 
     def _keep_in_touch(self) -> None:
         now = monotonic()
@@ -234,9 +239,7 @@ class Referee:
                 finder = (
                     self.tasks.favourite if name == "loosening" else name if name in self.models else "repair"
                 )
-                standings.offer(
-                    Entry(finder, unpack(day, message["schedule"]), message["cost"], message.get("rung"))
-                )
+                self._offer(finder, unpack(day, message["schedule"]), message["cost"], message["rung"])
             case "bound":
                 standings.raise_bound(name, message["bound"])
             case "effort":
@@ -254,6 +257,11 @@ class Referee:
                 if "error" in message:
                     logger.error("%s failed: %r", name, message["error"])
 
+    def _offer(self, finder: str, schedule: Schedule, cost: float, rung: int | None = None) -> None:
+        loosened = severity(self.replay, schedule)
+        if self.request.rules.relax or not loosened:
+            self.standings.offer(Entry(finder, schedule, cost, loosened, rung))
+
     def _add_alternative(self, label: str, schedule: Schedule) -> None:
         try:
             self._alternatives.append(
@@ -266,8 +274,8 @@ class Referee:
         standings, usual = self.standings, self._usual
         if standings.best is None or not self.request.blockades:
             return None
-        relaxed = standings.best.rung is not None
-        if usual is None:
+        relaxed = standings.best.severity > 0
+        if usual is None or (relaxed and standings.best.rung is None):
             return Contingency(status="unknown")
         status: Status = "optimal" if usual.get("proven") and not relaxed else "feasible"
         if usual.get("same"):

@@ -10,11 +10,12 @@ from engine.rescheduling.assignment.replay import Place
 from engine.rescheduling.facts.day import Day, Turn
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.formulations.scip import BETTER_BY
+from engine.rescheduling.relaxing import WORST
 from engine.rescheduling.scope import Depth, Scope
 from engine.rescheduling.search import Board
-from workers.race.processes import Message, Send
+from workers.race.processes import Send
 
-_COST, _BOUND, _LENGTH, _CHECKSUM = range(4)
+_COST, _BOUND, _SEVERITY, _LENGTH, _CHECKSUM = range(5)
 
 
 def pack(schedule: Schedule) -> list[Any]:
@@ -37,14 +38,21 @@ class Commons:
         ]
         self.slot = {place: index for index, place in enumerate(self.places)}
         self.depths = mmap.mmap(-1, len(self.places))
-        self.figures = memoryview(mmap.mmap(-1, 4 * 8)).cast("d")
-        self.figures[_COST] = inf
+        self.figures = memoryview(mmap.mmap(-1, 5 * 8)).cast("d")
+        self.figures[_COST], self.figures[_SEVERITY] = inf, WORST + 1
         self._schedule = mmap.mmap(-1, 64 * len(day.planned) + 64)
 
     def scope(self) -> Scope:
         return {
             place: Depth(depth) for place, depth in zip(self.places, self.depths[:], strict=True) if depth
         }
+
+    def severity(self) -> int:
+        """Of the best verified plan; past `WORST` while there is none."""
+        return int(self.figures[_SEVERITY])
+
+    def note_severity(self, value: int) -> None:
+        self.figures[_SEVERITY] = value
 
     def post(self, schedule: Schedule, cost: float) -> None:
         data = json.dumps(pack(schedule)).encode()
@@ -63,23 +71,23 @@ class Commons:
 
 
 class SendingBoard(Board):
-    """Sends each better schedule to the referee, under a heading."""
+    """Sends each better schedule to the referee."""
 
-    def __init__(self, send: Send, heading: Message) -> None:
+    def __init__(self, send: Send, rung: int | None = None) -> None:
         super().__init__()
-        self.send, self._heading = send, heading
+        self.send, self._rung = send, rung
 
     def offer(self, schedule: Schedule, cost: float) -> None:
         if cost < self.cost() - BETTER_BY:
             super().offer(schedule, cost)
-            self.send({**self._heading, "schedule": pack(schedule), "cost": cost})
+            self.send({"kind": "plan", "rung": self._rung, "schedule": pack(schedule), "cost": cost})
 
 
 class SharedBoard(SendingBoard):
     """One process's view of the problem as requested."""
 
     def __init__(self, send: Send, commons: Commons) -> None:
-        super().__init__(send, {"kind": "plan"})
+        super().__init__(send)
         self._commons = commons
 
     def cost(self) -> float:

@@ -23,12 +23,14 @@ class Entry:
     finder: str
     schedule: Schedule
     cost: float
+    severity: int = 0
+    """How far it loosens the rules; 0 is not at all. Otherwise `cost` includes their price."""
     rung: int | None = None
-    """On the ladder of loosened rules; None for the rules as requested."""
+    """Where on the ladder it was found, if it was."""
 
     @property
     def rank(self) -> tuple[int, float]:
-        return (-1 if self.rung is None else self.rung), self.cost
+        return self.severity, self.cost
 
 
 class Standings:
@@ -51,7 +53,7 @@ class Standings:
 
     @property
     def strict_cost(self) -> float:
-        return self.best.cost if self.best and self.best.rung is None else inf
+        return self.best.cost if self.best and not self.best.severity else inf
 
     @property
     def is_settled(self) -> bool:
@@ -60,7 +62,7 @@ class Standings:
     @property
     def looks_settled(self) -> bool:
         """It will be, if the verifier accepts a schedule that is waiting for it."""
-        waiting = [entry.cost for entry in self._unverified if entry.rung is None]
+        waiting = [entry.cost for entry in self._unverified if not entry.severity]
         return self.bound >= min([self.strict_cost, *waiting]) - BETTER_BY
 
     @property
@@ -71,7 +73,7 @@ class Standings:
 
     def offer(self, entry: Entry) -> None:
         self._unverified.append(entry)
-        if entry.rung is None:
+        if not entry.severity:
             self._note(entry.finder, objective=entry.cost)
 
     def raise_bound(self, model: str, bound: float) -> None:
@@ -95,8 +97,6 @@ class Standings:
                 continue
             if not plan.relaxations:
                 entry = Entry(entry.finder, entry.schedule, plan.objective or 0)
-            elif entry.rung is None:
-                continue
             if self.best is None or entry.rank < self.best.rank:
                 self.best, self.plan = entry, plan
                 self.first_plan_seconds = self.first_plan_seconds or self.seconds
@@ -126,7 +126,7 @@ class Standings:
         for report in self.models.values():
             if report.status == "running":
                 report.seconds = self.seconds
-        loosened = self.best is not None and self.best.rung is not None
+        loosened = self.best is not None and self.best.severity > 0
         return Progress(
             seconds=self.seconds,
             objective=self.plan.objective if self.plan else None,

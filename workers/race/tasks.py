@@ -1,7 +1,7 @@
 """What each process of a race does."""
 
 from dataclasses import asdict, dataclass
-from math import inf
+from functools import partial
 from time import monotonic, sleep
 
 from engine.rescheduling.alternatives import alternatives
@@ -10,10 +10,9 @@ from engine.rescheduling.clash import find_clash
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.problem import Problem
-from engine.rescheduling.relaxing import ladder, loosen
+from engine.rescheduling.relaxing import ladder, loosen, severity, stand_by_plan
 from engine.rescheduling.repair import SideBoard, contingency_problem, first_plan, improve, on_time_plan
 from engine.rescheduling.search import Board, Effort, Search
-from engine.rescheduling.waiting import wait_it_out
 from workers.race.processes import Send
 from workers.race.sharing import Commons, SendingBoard, SharedBoard, pack
 
@@ -55,7 +54,7 @@ class Tasks:
         problem = self._on_rung(rung)
         assert problem is not None
         # A loosened plan is not proven best, so this one may turn out better.
-        self._contingency(problem, SendingBoard(send, {"kind": "plan", "rung": rung}), send)
+        self._contingency(problem, SendingBoard(send, rung), send)
 
     def _contingency(self, problem: Problem, main: Board, send: Send) -> None:
         usual = contingency_problem(problem)
@@ -70,17 +69,13 @@ class Tasks:
         schedule = board.schedule and pack(board.schedule)
         send({"kind": "contingency", "schedule": schedule, "proven": usual is None or board.is_settled()})
 
-    def wait_it_out(self, send: Send) -> None:
-        if (schedule := wait_it_out(self.replay)) is not None:
-            send({"kind": "plan", "rung": len(ladder(self.replay)), "schedule": pack(schedule), "cost": inf})
+    def stand_by(self, send: Send) -> None:
+        if (found := stand_by_plan(self.replay)) is not None:
+            keeps_the_rules = severity(self.replay, found[0]) == 0
+            (SharedBoard(send, self.commons) if keeps_the_rules else SendingBoard(send)).offer(*found)
 
     def loosen(self, send: Send) -> None:
-        loosen(
-            self.replay,
-            self.favourite,
-            self.deadline,
-            lambda rung: SendingBoard(send, {"kind": "plan", "rung": rung}),
-        )
+        loosen(self.replay, self.favourite, self.deadline, partial(SendingBoard, send), self.commons.severity)
 
     def explain(self, send: Send) -> None:
         limit = min(self.deadline - 0.05, monotonic() + CLASH_SECONDS)

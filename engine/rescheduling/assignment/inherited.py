@@ -72,6 +72,14 @@ class Inherited:
             self._lanes[section] = self._read_lanes(section)
         return self._lanes[section]
 
+    def past_tracks(self, section: SectionFacts) -> dict[int, int]:
+        """Tracks that the departed legs can have taken: their planned ones, if those will do."""
+        day, lanes, planned = self.day, self.lanes(section), self.planned_tracks(section)[0]
+        departed = [leg for leg in section.legs if day.happened[2 * leg]]
+        if lanes.pinned or any(day.train_of[leg].off_plan for leg in departed):
+            return self._squeeze(section, departed, self._past_times(section, departed), lanes)[0]
+        return {leg: planned[leg] for leg in departed}
+
     def room(self, station: StationFacts) -> Room:
         if station not in self._rooms:
             self._rooms[station] = self._read_room(station)
@@ -110,11 +118,7 @@ class Inherited:
             own or lanes.pinned or section.closures or any(day.train_of[leg].off_plan for leg in departed)
         ):
             return lanes
-        # A train still in the section can be held there, so its arrival is no part of the past.
-        times = day.floor.copy()
-        for rank, leg in enumerate(in_order(departed, times)):
-            if not day.happened[2 * leg + 1]:
-                times[2 * leg + 1] = NEVER + rank * section.headway_same
+        times = self._past_times(section, departed)
         unavoidable = self._squeeze(section, departed, times, lanes)[1]
         lanes = replace(lanes, closer={**closer, **unavoidable})
         worst_case = self._worst_case(section, departed)
@@ -124,6 +128,14 @@ class Inherited:
                 return assumed
             worst_case.pop()
         return lanes
+
+    def _past_times(self, section: SectionFacts, departed: list[int]) -> list[int]:
+        """A train still in the section can be held there, so its arrival is put off beyond all others."""
+        times = self.day.floor.copy()
+        for rank, leg in enumerate(in_order(departed, times)):
+            if not self.day.happened[2 * leg + 1]:
+                times[2 * leg + 1] = NEVER + rank * section.headway_same
+        return times
 
     def _worst_case(self, section: SectionFacts, departed: list[int]) -> list[tuple[int, int]]:
         """The last trains to have entered a section that now closes, each on one of the open tracks."""

@@ -110,7 +110,7 @@ def assign_tracks(
         if (extra := section.extra_time(enters)) and leaves - enters < day.run_time[leg] + extra:
             return None
         for closure in section.closures:
-            if enters < closure.end and (enters >= closure.start or leaves > closure.clear_by):
+            if closure.bars(enters, leaves):
                 options[position] = {
                     t: cost for t, cost in options[position].items() if t not in closure.tracks
                 }

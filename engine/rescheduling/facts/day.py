@@ -193,6 +193,18 @@ class Day:
                 diverted = diverted[len(detour.legs) :]
         return numbered
 
+    @cached_property
+    def reopens(self) -> int:
+        """From this time on nothing is closed or slowed."""
+        ends = [period.end for section in self.sections for period in section.disruptions]
+        ends += [closure.end + s.headway for s in self.stations for closure in s.closures + s.shutdowns]
+        return max([self.now, *ends])
+
+    def least_gap(self, event: int, previous: int) -> int:
+        """`shortest`, or longer for a run that begins at `previous` under a speed restriction."""
+        extra = self.section_of[event // 2].extra_time(previous) if event % 2 else 0
+        return self.run_time[event // 2] + extra if extra else self.shortest[event]
+
     def unit_type(self, event: int) -> str:
         return self.train_of[event // 2].unit_type
 

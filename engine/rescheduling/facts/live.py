@@ -133,7 +133,7 @@ def _replay_past(day: Day, events: list[int], reports: _Reports) -> None:
         if time is None:
             time = max(day.promised(event) or 0, reports.not_before.get(event, 0))
             if times:
-                time = max(time, times[-1] + _gap(day, event, times[-1]))
+                time = max(time, times[-1] + day.least_gap(event, times[-1]))
             if index > last_seen and (time >= day.now or _barred(day, event, time, index)):
                 break
         times.append(time)
@@ -141,11 +141,6 @@ def _replay_past(day: Day, events: list[int], reports: _Reports) -> None:
     for event, time in reversed(list(zip(events, times, strict=False))):
         latest = min(latest, time)
         day.happened[event], day.floor[event] = True, latest
-
-
-def _gap(day: Day, event: int, previous: int) -> int:
-    extra = day.section_of[event // 2].extra_time(previous) if event % 2 else 0
-    return day.run_time[event // 2] + extra if extra else day.shortest[event]
 
 
 def _barred(day: Day, event: int, time: int, index: int) -> bool:
@@ -173,7 +168,7 @@ def _carry_forward(day: Day, train: TrainFacts, reports: _Reports) -> None:
                 day.floor[event] = max(day.planned[event], reports.not_before.get(event, 0), day.now)
             if event % 2 and day.happened[event - 1] and not day.happened[event]:
                 entered = day.floor[event - 1]
-                day.floor[event] = max(day.floor[event], entered + _gap(day, event, entered))
+                day.floor[event] = max(day.floor[event], entered + day.least_gap(event, entered))
             day.soonest[event] = day.floor[event]
             previous = event - 1 if event % 2 else 2 * before.get(leg, -1) + 1
             if previous >= 0 and not day.happened[event]:

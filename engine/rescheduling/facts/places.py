@@ -16,6 +16,10 @@ class Closure:
     clear_by: int
     """`start` rounded down: when a train that could still be stopped must be off the tracks."""
 
+    def bars(self, enters: int, leaves: int) -> bool:
+        """Whether a leg that has not departed must keep off these tracks at these times."""
+        return enters < self.end and (enters >= self.start or leaves > self.clear_by)
+
 
 @dataclass(frozen=True)
 class Slowdown:

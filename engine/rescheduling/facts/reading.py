@@ -146,10 +146,6 @@ def _find_meetings(day: Day) -> None:
 def _meets(day: Day, leg: int, closure: Closure) -> bool:
     """As planned or as it now runs, the leg enters during the closure or would not be clear in time."""
     return any(
-        times[2 * leg] < closure.end
-        and (
-            times[2 * leg] >= closure.start
-            or (not day.happened[2 * leg] and times[2 * leg + 1] > closure.clear_by)
-        )
+        closure.bars(times[2 * leg], 0 if day.happened[2 * leg] else times[2 * leg + 1])
         for times in (day.planned, day.soonest)
     )

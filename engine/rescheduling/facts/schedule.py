@@ -55,6 +55,14 @@ class Schedule:
                     partner[2 * earlier + 1], partner[2 * later] = 2 * later, 2 * earlier + 1
         return partner
 
+    def run_from(self, departure: int) -> list[int]:
+        """The legs that a train runs without a break from this departure."""
+        partner, legs = self.partner, []
+        while departure >= 0:
+            legs.append(departure >> 1)
+            departure = partner[departure + 1]
+        return legs
+
 
 def as_planned(day: Day) -> Schedule:
     return Schedule(day, {}, frozenset())
@@ -71,6 +79,15 @@ def as_expected(day: Day) -> Schedule:
     events = (event for leg in running for event in (2 * leg, 2 * leg + 1))
     return Schedule(
         day, {e: day.soonest[e] for e in events if day.soonest[e] != day.planned[e]}, frozenset(flipped)
+    )
+
+
+def as_in_force(day: Day) -> Schedule:
+    """The legs that the plan in force runs and that still can, without their times."""
+    legs = range(len(day.train_of))
+    runs = (day.promised(2 * leg) is not None and leg not in day.dropped for leg in legs)
+    return Schedule(
+        day, {}, frozenset(leg for leg, run in enumerate(runs) if run != (leg < day.planned_legs))
     )
 
 

@@ -6,7 +6,6 @@ from pydantic import TypeAdapter
 
 from engine.rescheduling.assignment.replay import Assignment, Replay
 from engine.rescheduling.facts.day import TrainFacts, Turn
-from engine.rescheduling.facts.schedule import Schedule
 from schemas.plan import Leg, TrainPlan
 
 _LEGS = TypeAdapter(list[Leg])
@@ -22,15 +21,6 @@ class UnitWorking:
     station: int
     runs: list[tuple[Turn, list[int]]] = field(default_factory=list)
     """How it comes to each run, and the run's legs."""
-
-
-def run_from(schedule: Schedule, departure: int) -> list[int]:
-    """The legs that a train runs without a break from this departure."""
-    partner, legs = schedule.partner, []
-    while departure >= 0:
-        legs.append(departure >> 1)
-        departure = partner[departure + 1]
-    return legs
 
 
 class TrainWriter:
@@ -62,7 +52,7 @@ class TrainWriter:
             names.remove(name)
             turn: Turn | None = first
             while turn is not None:
-                legs = run_from(schedule, turn.departure)
+                legs = schedule.run_from(turn.departure)
                 units[name].runs.append((turn, legs))
                 turn = onward.get(2 * legs[-1] + 1)
         return list(units.values())

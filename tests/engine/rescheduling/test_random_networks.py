@@ -5,6 +5,7 @@ import pytest
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.first_come import first_come_first_served
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.report import Rejected, Reporter
 from engine.rescheduling.search import lp_bound
@@ -73,6 +74,17 @@ def _guess(day, random):
             if time != day.planned[event] and event // 2 not in flipped:
                 moved[event] = time
     return Schedule(day, moved, frozenset(leg for leg in flipped if leg < day.planned_legs))
+
+
+def test_first_come_first_served_nearly_always_gives_a_verified_plan():
+    planned = 0
+    for seed, extensions in ALONE:
+        request = random_incident(seed, (*extensions, "delays"))
+        request["rules"]["relax"] = True
+        replay = replay_of(request)
+        if (schedule := first_come_first_served(replay)) is not None:
+            planned += Reporter(replay).verified_result(schedule).has_plan
+    assert planned >= 0.9 * len(ALONE)
 
 
 @pytest.mark.parametrize("seed", range(20))
