@@ -27,12 +27,15 @@ def test_loads_become_a_timetable_a_feed_and_a_plot(railmend, line, tmp_path):
     line["stations"][0] |= {"name": "$Depot$ <b>", "id": "Depot Road", "latitude": -33.4, "longitude": -70.7}
     files = ["--timetable", "day.json", "--gtfs", "feed.zip", "--plot", "day.svg"]
     run = railmend("circulate", "-", "--loads", LOADS, *files, "--json", stdin=json.dumps(line))
+    assert run.returncode == 0, run.stderr
     result = json.loads(run.stdout)
-    assert (run.returncode, result["fleet"], result["one_lap_trains"]) == (0, 8, 0)
+    assert (result["fleet"], result["one_lap_trains"]) == (8, 0)
     # 4 cars of 35 m² at 6 a square metre carry the peak's 5,000 a quarter-hour every 151 s.
     assert min(period["wanted"] for period in result["intervals"]) == 150
 
-    plan = json.loads(railmend("solve", "day.json", "--json", "--models", "compact").stdout)
+    solved = railmend("solve", "day.json", "--json", "--models", "compact")
+    assert solved.returncode == 0, solved.stderr
+    plan = json.loads(solved.stdout)
     assert (plan["status"], plan["objective"], plan["warnings"]) == ("optimal", 0, [])
     trips = rows(tmp_path / "feed.zip", "trips.txt")
     assert {t["trip_id"]: t["block_id"] for t in trips} == {t["id"]: t["train"] for t in result["trips"]}
@@ -75,7 +78,7 @@ def test_a_queued_programme_can_be_posted_back_as_an_incident(service, line):
     assert len(rows(feed, "trips.txt")) == len(result.trips)
 
     incident = service.http.get(f"{address}/timetable").json()
-    incident["blockades"] = [{"from": "MK", "to": "CN", "start": "07:00", "end": "07:02"}]
+    incident["blockades"] = [{"from": "MK", "to": "CN", "start": "07:00", "end": "07:05"}]
     plan = service.ended(service.post(incident))["result"]
     assert (plan["status"], plan["warnings"]) == ("optimal", [])
     assert plan["objective"] > 0

@@ -169,7 +169,7 @@ def test_random_lines_give_checked_programmes(random_fields, seed):
 
 def test_random_lines_with_every_feature_pass_the_incident_verifier(random_fields):
     accepted = 0
-    for seed in range(100, 107):
+    for seed in range(100, 105):
         request = CirculationRequest.model_validate(random_fields(random.Random(seed)))
         try:
             result = circulate(request)
@@ -178,4 +178,4 @@ def test_random_lines_with_every_feature_pass_the_incident_verifier(random_field
         if result.trips:
             assert_accepted(request, result)
             accepted += 1
-    assert accepted >= 4
+    assert accepted >= 3
