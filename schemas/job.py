@@ -30,6 +30,11 @@ class Job(JobSummary):
     progress: Progress | None = None
 
 
+class Validity(Output):
+    valid: Literal[True] = True
+    """A request that is not valid gets a problem document instead."""
+
+
 class JobPage(Output):
     items: list[JobSummary]
     next: str | None = None

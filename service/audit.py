@@ -7,9 +7,11 @@ from fastapi import Request
 from redis.client import Pipeline
 
 from schemas.audit import AuditEntry
-from workers.store import FORMAT, Store, check_format
+from workers.store import FORMAT, PREFIX, Store, check_format
 
-_TRAIL = "railmend:audit"
+_TRAIL = f"{PREFIX}audit"
+_ANNOUNCED = ("accepted", "withdrawn")
+"""Webhooks tell of these, as they do of every job's end."""
 
 
 def record(
@@ -27,8 +29,12 @@ def record(
         subject=subject,
         details=details,
     )
-    redis = http.app.state.store.redis if transaction is None else transaction
+    store: Store = http.app.state.store
+    redis = store.redis if transaction is None else transaction
     redis.xadd(_TRAIL, {"format": FORMAT, "entry": entry.model_dump_json()})
+    if action in _ANNOUNCED:
+        *_, kind, job_id = subject.split("/")
+        store.announce(kind, job_id, action, redis)
 
 
 def page(store: Store, limit: int, before: str | None) -> tuple[list[AuditEntry], str | None]:

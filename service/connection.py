@@ -6,9 +6,10 @@ from workers.embedded import CannotStart
 from workers.store import Store
 
 
-def connect(url: str) -> Store:
+def connect(url: str, max_queued: int | None = None, patient: bool = False) -> Store:
+    """A `patient` store waits for commands that move all the data at once."""
     try:
-        store = Store.at(url)
+        store = Store.at(url, max_queued, 3600) if patient else Store.at(url, max_queued)
         store.redis.ping()
     except (RedisError, TypeError) as error:  # An unknown option in the URL is a TypeError.
         raise CannotStart(f"Cannot reach Redis: {error}") from None

@@ -22,9 +22,13 @@ class Launched:
     process: subprocess.Popen[bytes]
 
 
-def start_worker(redis_url: str) -> Child:
+def start_worker(redis_url: str, *queues: str) -> Child:
+    """With no queue named, it serves them all."""
     # The URL may hold a password, which an argument would show to every user of the machine.
-    return Child("worker", [*RAILMEND, "worker"], environment={**os.environ, "RAILMEND_REDIS_URL": redis_url})
+    environment = {**os.environ, "RAILMEND_REDIS_URL": redis_url}
+    return Child(
+        "worker", [*RAILMEND, "worker", *(f"--queue={name}" for name in queues)], environment=environment
+    )
 
 
 def without_settings() -> dict[str, str]:
@@ -39,7 +43,7 @@ def launch_service(*flags: str, **environment: str) -> Iterator[Launched]:
     with Child(
         "service",
         [*RAILMEND, "serve", "--port", "0", *flags],
-        environment=without_settings() | environment,
+        environment=without_settings() | {"RAILMEND_LOG_LEVEL": "warning"} | environment,
         stdout=subprocess.PIPE,
         when_orphaned=signal.SIGTERM,
     ) as child:

@@ -6,6 +6,8 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 
 from schemas.problem import Problem
+from service.access import needs_key
+from service.problems import documented
 from workers.kind import JobKind
 from workers.kinds import KINDS
 
@@ -32,6 +34,17 @@ def _body(schema: dict[str, str], examples: dict[str, Any], required: bool) -> d
     return {"requestBody": {"required": required, "content": {"application/json": content}}}
 
 
+def _add_access(document: dict[str, Any]) -> None:
+    document["components"]["securitySchemes"] = {
+        "bearer": {"type": "http", "scheme": "bearer"},
+        "header": {"type": "apiKey", "in": "header", "name": "X-API-Key"},
+    }
+    for path, operations in document["paths"].items():
+        for operation in operations.values() if needs_key(path) else ():
+            operation["security"] = [{"bearer": []}, {"header": []}, {}]  # A service may have no keys.
+            operation["responses"] |= {str(status): answer for status, answer in documented(401, 403).items()}
+
+
 def complete_openapi(app: FastAPI) -> None:
     generate = app.openapi
 
@@ -45,6 +58,7 @@ def complete_openapi(app: FastAPI) -> None:
                 schema = model.model_json_schema(ref_template=f"{_SCHEMAS}{prefix}{{model}}")
                 parts = schema.pop("$defs", {}) | {model.__name__: schema}
                 schemas |= {prefix + name: part for name, part in parts.items()}
+            _add_access(document)
         return document
 
     app.openapi = completed  # type: ignore[method-assign]

@@ -14,12 +14,13 @@ from engine.text import TextError
 from schemas.problem import FieldError, Problem
 from service.faults import sentence
 from service.intake import Invalid
+from workers.jobs import QueueFull
 from workers.store import UnknownFormat
 
 logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-RETRY_SECONDS = 2
+RETRY_SOON = {"Retry-After": "2"}
 
 
 class Refusal(Exception):
@@ -56,7 +57,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def answer_errors_as_problems(app: FastAPI) -> None:
     expected = (Refusal, Invalid, TextError, RequestValidationError, HTTPException, RedisError, UnknownFormat)
-    for kind in (*expected, Exception):
+    for kind in (*expected, QueueFull, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -91,7 +92,9 @@ def _as_refusal(request: Request, error: Exception) -> Refusal:
         case RedisError():
             logger.error("Redis failed: %s", error)
             detail = "The store is not answering; try again shortly."
-            return Refusal(503, "store-unavailable", detail, headers={"Retry-After": str(RETRY_SECONDS)})
+            return Refusal(503, "store-unavailable", detail, headers=RETRY_SOON)
+        case QueueFull():
+            return Refusal(429, "queue-full", f"{error} Try again shortly.", headers=RETRY_SOON)
         case UnknownFormat():
             return Refusal(500, "unknown-format", str(error))
     return Refusal(500, "internal-error", "Something went wrong in the service; its log has the details.")

@@ -1,6 +1,7 @@
 """The whole service in one command: the store, the workers and the API, stopped in reverse order."""
 
 import errno
+import gc
 import signal
 import socket
 import sys
@@ -11,14 +12,18 @@ import uvicorn
 from fastapi import FastAPI
 
 from service.app import create_app
+from service.chores import doing_chores
 from service.connection import connect
 from service.launch import LISTENING, start_worker
 from service.settings import Settings, is_loopback
 from workers.children import Child
 from workers.embedded import CannotStart, embedded_server
+from workers.kind import QUEUES, QueueName
 
 ANSWER_SECONDS = 5
 """How long requests under way may take to finish at shutdown."""
+SWITCH_SECONDS = 0.0005
+"""A status read takes the interpreter lock many times, each after this wait if a post is being checked."""
 _TICKS_PER_SECOND = 10
 
 
@@ -54,6 +59,8 @@ def run_service(settings: Settings) -> None:
             f"Listening on {settings.host} would let anyone in. Set RAILMEND_DISPATCH_KEYS to name:key, "
             "with a key from `openssl rand -hex 24`."
         )
+    if settings.webhook_urls and not settings.webhook_secret:
+        raise CannotStart("Webhooks are signed: set RAILMEND_WEBHOOK_SECRET from `openssl rand -base64 32`.")
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: sys.exit(0))
     with ExitStack() as stack:
@@ -62,9 +69,13 @@ def run_service(settings: Settings) -> None:
         if url is None:
             embedded = stack.enter_context(embedded_server(settings.data_dir))
             url, children = embedded.url, [embedded.child]
-        store = connect(url)
-        workers = [stack.enter_context(start_worker(url)) for _ in range(settings.workers)]
-        server = _Server(create_app(store, settings), children + workers)
+        store = connect(url, settings.max_queued)
+        workers = [stack.enter_context(start_worker(url, queue)) for queue in _queues(settings)]
+        app = create_app(store, settings)
+        server = _Server(app, children + workers)
+        stack.enter_context(doing_chores(store, settings, app.state.tally))
+        gc.freeze()  # A collection that walks every loaded module holds up all requests.
+        sys.setswitchinterval(SWITCH_SECONDS)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         print(f"{LISTENING}http://{host}:{listener.getsockname()[1]}", flush=True)
         try:
@@ -73,6 +84,14 @@ def run_service(settings: Settings) -> None:
             # All at once, or one worker would take up the job that another has just handed back.
             for worker in workers:
                 worker.ask_to_stop()
+
+
+def _queues(settings: Settings) -> list[QueueName]:
+    """One for each worker. Those for incidents take nothing else, so that no long job is ever in the way."""
+    planning = min(settings.workers, 1) if settings.planning_workers is None else settings.planning_workers
+    return [
+        queue for queue, count in zip(QUEUES, (settings.workers, planning), strict=True) for _ in range(count)
+    ]
 
 
 def _listen(host: str, port: int) -> socket.socket:

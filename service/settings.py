@@ -71,6 +71,7 @@ class Settings(BaseSettings):
     audit_days: Days = 365
     webhook_urls: Annotated[tuple[HttpUrl, ...], NoDecode, BeforeValidator(_words)] = Field((), repr=False)
     webhook_secret: Annotated[str, AfterValidator(_signing_secret)] | None = Field(None, repr=False)
+    heartbeat_file: Path | None = None
     log_format: Literal["json", "text"] | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
 

@@ -1,5 +1,7 @@
 """Fixtures that run the real thing: an embedded store, workers, the server and the command."""
 
+import os
+import shutil
 import subprocess
 import time
 from contextlib import ExitStack
@@ -7,6 +9,7 @@ from dataclasses import dataclass
 
 import httpx
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from engine.examples import retiro_tigre, three_stations
 from service.launch import RAILMEND, launch_service, start_worker, without_settings
@@ -23,6 +26,14 @@ def eventually(probe):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.02)
     return value
+
+
+def program(name):
+    """The path of a program from a system package. CI must have it."""
+    path = shutil.which(name)
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}; .ci/run names its package")
+    return path
 
 
 def children_of(pid):
@@ -58,6 +69,11 @@ class Service:
     def once_it_has(self, field, address):
         return eventually(lambda: (job := self.http.get(address).json())[field] and job)
 
+    def metrics(self):
+        """Each sample's value, by its name and label values."""
+        found = text_string_to_metric_families(self.http.get("/metrics").text)
+        return {(each.name, *each.labels.values()): each.value for family in found for each in family.samples}
+
 
 def _start(stack, *flags, **environment):
     launched = stack.enter_context(launch_service(*map(str, flags), **environment))
@@ -67,7 +83,7 @@ def _start(stack, *flags, **environment):
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
-    """One `railmend serve` with one worker, shared by all tests. Leave nothing running on it."""
+    """One `railmend serve` with one worker for each queue, shared by all tests. Leave nothing running on it."""
     with ExitStack() as stack:
         yield _start(stack, "--data-dir", tmp_path_factory.mktemp("service"), "--workers", 1)
 
@@ -98,7 +114,7 @@ def store(redis_server):
 @pytest.fixture
 def add_worker(redis_server):
     with ExitStack() as stack:
-        yield lambda: stack.enter_context(start_worker(redis_server.url))
+        yield lambda *queues: stack.enter_context(start_worker(redis_server.url, *queues))
 
 
 @pytest.fixture

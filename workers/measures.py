@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass
 from math import inf
 
+from schemas.result import Result
+
 _SECONDS = (0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600, inf)
 
 
@@ -28,12 +30,40 @@ class Measure:
 
 
 JOBS = Measure("railmend_jobs", "Jobs that have ended", ("kind", "status"))
+RETRIES = Measure("railmend_retries", "Jobs queued again after losing their worker", ("kind",))
 WAITING = Measure("railmend_wait_seconds", "From acceptance to the first start", ("kind",), _SECONDS)
 SOLVING = Measure("railmend_solve_seconds", "From a worker's start on a job to its end", ("kind",), _SECONDS)
 OUTCOMES = Measure("railmend_outcomes", "Incidents by the status of their result", ("outcome",))
 WINS = Measure("railmend_wins", "Races won", ("model",))
+RELAXATIONS = Measure("railmend_relaxations", "Final plans that relax this rule", ("rule",))
+FIRST_PLAN = Measure("railmend_first_plan_seconds", "From a race's start to its first plan", (), _SECONDS)
+PROOF = Measure("railmend_proof_seconds", "From a race's start to its proof", (), _SECONDS)
 GAP = Measure(
     "railmend_gap_ratio", "(Cost - bound) / cost of final plans", (), (0, 0.01, 0.05, 0.1, 0.5, inf)
 )
+REQUESTS = Measure("railmend_http_requests", "Requests answered", ("method", "route", "status"))
+ANSWERING = Measure(
+    "railmend_http_seconds", "Until the answer starts, without Prefer", (), (0.005, 0.01, 0.025, *_SECONDS)
+)
+WEBHOOKS = Measure("railmend_webhook_attempts", "Webhooks sent, by what became of them", ("outcome",))
 
-MEASURES = (JOBS, WAITING, SOLVING, OUTCOMES, WINS, GAP)
+MEASURES = (
+    *(JOBS, RETRIES, WAITING, SOLVING),
+    *(OUTCOMES, WINS, RELAXATIONS, FIRST_PLAN, PROOF, GAP),
+    *(REQUESTS, ANSWERING, WEBHOOKS),
+)
+
+
+def measure_race(result: Result) -> dict[str, float]:
+    counts = OUTCOMES.count(result.status)
+    if result.winner:
+        counts |= WINS.count(result.winner)
+    for relaxation in result.relaxations:
+        counts |= RELAXATIONS.count(relaxation.rule)
+    if result.timing.first_plan_seconds is not None:
+        counts |= FIRST_PLAN.observe(result.timing.first_plan_seconds)
+    if result.timing.proof_seconds is not None:
+        counts |= PROOF.observe(result.timing.proof_seconds)
+    if result.objective is not None and result.bound is not None:
+        counts |= GAP.observe(max(0, 1 - result.bound / result.objective) if result.objective else 0)
+    return counts

@@ -6,13 +6,13 @@ its metrics are counted with that ending, and a worker that has lost its job can
 
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Self
 
 from pydantic import BaseModel
-from redis import Redis
+from redis import ConnectionError, Redis
 from redis.backoff import ExponentialBackoff
 from redis.client import Pipeline
 from redis.retry import Retry
@@ -24,17 +24,53 @@ FORMAT = 1
 
 Counts = Mapping[str, float]
 
-_COUNTERS = f"railmend:counters:{FORMAT}"
-_SEQUENCE = "railmend:sequence"
+PREFIX = "railmend:"
+"""Of every key that is a record, and so belongs in a backup."""
+PASSING = "railmend-passing:"
+"""Of keys that mean something only to the processes now running."""
+COUNTERS = f"{PREFIX}counters:{FORMAT}"
+ENDED_JOBS = f"{PREFIX}ended"
+EVENTS = f"{PREFIX}events"
+SILENT_SWEEPS = 7
+"""A job is abandoned when no worker has answered for it in this many sweeps, about a second apart.
+
+Counting sweeps, not seconds, needs no agreed clock, and blames no worker for the time that Redis was away.
+"""
+
+_OPEN_JOBS = f"{PREFIX}open"
+_SEQUENCE = f"{PREFIX}sequence"
 _SUMMARY_FIELDS = tuple(JobSummary.model_fields)
 _NOTES = ("notes", "outcome", "standing")
 """JSON objects whose fields a job shows as its own; the later prevail."""
 _CHANGE = """
 local status, attempt = unpack(redis.call('HMGET', KEYS[1], 'status', 'attempt'))
 if status ~= ARGV[1] or (ARGV[2] ~= '' and attempt ~= ARGV[2]) then return 0 end
-redis.call('HSET', KEYS[1], unpack(ARGV, 4))
+redis.call('HSET', KEYS[1], unpack(ARGV, 5))
 for name, amount in pairs(cjson.decode(ARGV[3])) do redis.call('HINCRBYFLOAT', KEYS[2], name, amount) end
+local version, kind, after, at =
+  unpack(redis.call('HMGET', KEYS[1], 'format', 'kind', 'status', 'finished_at'))
+if at and redis.call('SREM', KEYS[3], ARGV[4]) == 1 then
+  redis.call('ZADD', KEYS[4], redis.call('TIME')[1], ARGV[4])
+  local event = {format = tonumber(version), id = ARGV[4], kind = kind, job = ARGV[4], what = after, at = at}
+  redis.call('RPUSH', KEYS[5], cjson.encode(event))
+end
 return 1
+"""
+_SWEEP = """
+if redis.call('SCARD', KEYS[1]) == 0 or not redis.call('SET', KEYS[2], 1, 'NX', 'PX', 900) then return {} end
+local waiting, abandoned = {}, {}
+for queue = 3, #KEYS do
+  for _, attempt in ipairs(redis.call('LRANGE', KEYS[queue], 0, -1)) do waiting[attempt] = true end
+end
+for _, id in ipairs(redis.call('SMEMBERS', KEYS[1])) do
+  local attempt = redis.call('HGET', ARGV[1] .. id, 'attempt')
+  if not attempt then
+    redis.call('SREM', KEYS[1], id)
+  elseif not waiting[attempt] and redis.call('HINCRBY', ARGV[1] .. id, 'silence', 1) > tonumber(ARGV[2]) then
+    table.insert(abandoned, {id, attempt})
+  end
+end
+return abandoned
 """
 
 
@@ -56,26 +92,32 @@ class Record:
 
 
 class Store:
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: Redis, max_queued: int | None = None) -> None:
         self.redis = redis
+        self.max_queued = max_queued
+        """How many jobs may wait on each queue."""
+        self._sweep = redis.register_script(_SWEEP)
         self._change = redis.register_script(_CHANGE)
 
     @classmethod
-    def at(cls, url: str) -> Self:
-        return cls(Redis.from_url(url, retry=Retry(ExponentialBackoff(cap=0.5, base=0.05), 3)))
+    def at(cls, url: str, max_queued: int | None = None, timeout: float = 5) -> Self:
+        # A command that timed out may still run, so only a lost connection is tried again.
+        retry = Retry(ExponentialBackoff(cap=0.5, base=0.05), 3, (ConnectionError,))
+        return cls(Redis.from_url(url, retry=retry, socket_timeout=timeout), max_queued)
 
-    def add(self, kind: str, request: str, transaction: Pipeline) -> JobSummary:
+    def add(self, job_id: str, kind: str, more: Mapping[str, str], transaction: Pipeline) -> JobSummary:
         """Write a queued job as part of the transaction that also puts it on its queue."""
-        job = JobSummary(id=uuid.uuid4().hex, status="queued", created_at=datetime.now(UTC))
+        job = JobSummary(id=job_id, status="queued", created_at=datetime.now(UTC))
         fields: dict[Any, Any] = job.model_dump(mode="json", exclude_none=True)
-        transaction.hset(_key(job.id), mapping=fields | {"format": FORMAT, "kind": kind, "request": request})
+        transaction.hset(job_key(job.id), mapping=fields | dict(more) | {"format": FORMAT, "kind": kind})
+        transaction.sadd(_OPEN_JOBS, job.id)
         position: Any = self.redis.incr(_SEQUENCE)
         transaction.zadd(_index(kind), {job.id: position})
         return job
 
     def put(self, job_id: str, field: str, value: BaseModel, through: Redis) -> None:
         """Set a field that no worker writes, whatever the job's status."""
-        through.hset(_key(job_id), field, value.model_dump_json())
+        through.hset(job_key(job_id), field, value.model_dump_json())
 
     def change(
         self,
@@ -88,12 +130,44 @@ class Store:
     ) -> bool:
         """Set fields and add to counters, if the job still has that status and (where given) attempt."""
         pairs = [part for pair in fields.items() for part in pair]
-        arguments = [while_, attempt, json.dumps(counts or {}), *pairs]
-        return bool(self._change(keys=[_key(job_id), _COUNTERS], args=arguments))
+        arguments = [while_, attempt, json.dumps(counts or {}), job_id, *pairs]
+        return bool(self._change([job_key(job_id), COUNTERS, _OPEN_JOBS, ENDED_JOBS, EVENTS], arguments))
+
+    def announce(self, kind: str, job_id: str, what: str, through: Redis) -> None:
+        """Add an event for the webhooks, as a job's ending does by itself."""
+        event = {"format": FORMAT, "id": uuid.uuid4().hex, "kind": kind, "job": job_id, "what": what}
+        through.rpush(EVENTS, json.dumps(event | {"at": datetime.now(UTC).isoformat()}))
+
+    def abandoned(self, queue_keys: Sequence[str]) -> list[tuple[str, str]]:
+        """Sweep, unless that has just been done: each job and attempt that is with no queue and no worker."""
+        rows: Any = self._sweep([_OPEN_JOBS, f"{PASSING}sweep", *queue_keys], [job_key(""), SILENT_SWEEPS])
+        return [(job_id.decode(), attempt.decode()) for job_id, attempt in rows]
+
+    def unfinished(self, *fields: str) -> list[list[str]]:
+        """These fields of every job that is queued or running."""
+        patterns = [f"{job_key('*')}->{field}" for field in fields]
+        values: Any = self.redis.sort(_OPEN_JOBS, by="nosort", get=patterns)
+        texts = [(value or b"").decode() for value in values]
+        return [texts[start : start + len(fields)] for start in range(0, len(texts), len(fields))]
+
+    def ended_before(self, moment: float, limit: int) -> list[str]:
+        ids: Any = self.redis.zrangebyscore(ENDED_JOBS, "-inf", moment, 0, limit)
+        return [job_id.decode() for job_id in ids]
+
+    def keep_from(self, job_id: str, moment: float) -> None:
+        """Count an ended job's age from this Unix time."""
+        self.redis.zadd(ENDED_JOBS, {job_id: moment}, xx=True)
+
+    def forget(self, job_id: str, transaction: Pipeline) -> None:
+        transaction.zrem(_index(self.texts(job_id, "kind")[0]), job_id)
+        transaction.zrem(ENDED_JOBS, job_id)
+        transaction.unlink(job_key(job_id))
 
     def read(self, job_id: str, *fields: str) -> tuple[Record, list[bytes | None]] | None:
         """A job and, from the same instant, the named fields as they are stored."""
-        values: Any = self.redis.hmget(_key(job_id), ["format", "kind", *_SUMMARY_FIELDS, *fields, *_NOTES])
+        values: Any = self.redis.hmget(
+            job_key(job_id), ["format", "kind", *_SUMMARY_FIELDS, *fields, *_NOTES]
+        )
         version, kind, *rest = values[: -len(_NOTES)]
         if version is None:
             return None
@@ -111,16 +185,25 @@ class Store:
         return jobs, int(rows[limit - 1][1]) if len(rows) > limit else None
 
     def has(self, job_id: str, field: str) -> bool:
-        return bool(self.redis.hexists(_key(job_id), field))
+        return bool(self.redis.hexists(job_key(job_id), field))
+
+    def texts(self, job_id: str, *fields: str) -> list[str]:
+        """Short fields of a job, empty where they are not set."""
+        values: Any = self.redis.hmget(job_key(job_id), list(fields))
+        return [(value or b"").decode() for value in values]
+
+    def count(self, counts: Counts, transaction: Pipeline) -> None:
+        for name, amount in counts.items():
+            transaction.hincrbyfloat(COUNTERS, name, amount)
 
     def counters(self) -> dict[str, float]:
-        stored: Any = self.redis.hgetall(_COUNTERS)
+        stored: Any = self.redis.hgetall(COUNTERS)
         return {name.decode(): float(value) for name, value in stored.items()}
 
 
-def _key(job_id: str) -> str:
-    return f"railmend:job:{job_id}"
+def job_key(job_id: str) -> str:
+    return f"{PREFIX}job:{job_id}"
 
 
 def _index(kind: str) -> str:
-    return f"railmend:jobs:{kind}"
+    return f"{PREFIX}jobs:{kind}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,6 +12,7 @@ from service.cli.terminal import refuse
 if TYPE_CHECKING:
     from service.settings import Settings
 
+DataDirOption = Annotated[Path | None, typer.Option(help="For the embedded server. Default: .railmend")]
 RedisUrlOption = Annotated[
     str | None, typer.Option(metavar="URL", help="Default: RAILMEND_REDIS_URL, or else REDIS_URL.")
 ]
@@ -30,7 +32,7 @@ def starting(**flags: Any) -> Iterator["Settings"]:
         settings = Settings(**{name: value for name, value in flags.items() if value is not None})
     except ValidationError as error:
         refuse(*(f"{_spellings(str(each['loc'][0]), flags)}: {sentence(each)}" for each in error.errors()))
-    start_logging()
+    start_logging(settings.log_level.upper(), settings.log_format)
     try:
         yield settings
     except CannotStart as error:

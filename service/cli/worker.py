@@ -1,15 +1,25 @@
 """`railmend worker`"""
 
+from typing import Annotated, Literal
+
+import typer
+
 from service.cli.startup import RedisUrlOption, starting
 from service.cli.terminal import refuse
 
 
-def worker(redis_url: RedisUrlOption = None) -> None:
+def worker(
+    queue: Annotated[
+        Literal["live", "planning"] | None, typer.Option(help="Default: both, live first.")
+    ] = None,
+    redis_url: RedisUrlOption = None,
+) -> None:
     """Add a worker to a service, from any machine that reaches its Redis."""
     from service.connection import connect
+    from workers.kind import QUEUES
     from workers.worker import work
 
     with starting(redis_url=redis_url) as settings:
         if settings.redis_url is None:
             refuse("A worker needs the service's Redis: give --redis-url, or set RAILMEND_REDIS_URL.")
-        work(connect(settings.redis_url))
+        work(connect(settings.redis_url), [queue] if queue else QUEUES, settings.heartbeat_file)

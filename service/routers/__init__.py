@@ -2,6 +2,7 @@
 
 from service.routers import (
     audit,
+    changed_trains,
     circulation,
     dispatch,
     feeds,
@@ -23,6 +24,7 @@ ROUTERS = [
     networks.router,
     feeds.router,
     audit.router,
+    changed_trains.router,
     circulation.router,
     dispatch.router,
     health.router,

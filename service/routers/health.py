@@ -1,21 +1,31 @@
 """Liveness and readiness."""
 
-from fastapi import APIRouter
+from typing import Annotated
 
+from fastapi import APIRouter, Query
+
+from schemas.health import Liveness, Readiness
 from service.http import TheStore
-from service.problems import documented
+from service.problems import RETRY_SOON, Refusal, documented
+from workers import roll
+from workers.kind import QUEUES
 
 router = APIRouter(tags=["operations"])
 
 
 @router.get("/healthz")
-async def liveness() -> dict[str, str]:
+async def liveness() -> Liveness:
     """The API is running."""
-    return {"status": "ok"}
+    return Liveness()
 
 
-@router.get("/readyz", responses=documented(503))
-def readiness(store: TheStore) -> dict[str, str]:
-    """The store answers, so jobs can be accepted."""
-    store.redis.ping()
-    return {"status": "ok"}
+@router.get("/readyz", responses=documented(422, 503))
+def readiness(
+    store: TheStore, workers: Annotated[bool, Query(description="False asks only about the store")] = True
+) -> Readiness:
+    """The store answers, and a worker is there to solve incidents."""
+    alive: dict[str, int] = {queue: roll.count(store, queue) for queue in QUEUES}
+    if workers and not alive["live"]:
+        detail = "No worker is alive to solve incidents. They are still accepted, and wait."
+        raise Refusal(503, "no-worker", detail, headers=RETRY_SOON)
+    return Readiness(workers=alive)

@@ -1,45 +1,100 @@
 """Prometheus metrics, read from Redis at each scrape."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import product
+from typing import Any, get_args
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
+from redis import RedisError
+from starlette.datastructures import State
 
+from schemas.job import ENDED, JobStatus
+from schemas.request import MODEL_NAMES
+from schemas.result import RelaxedRule, Status
+from service import webhooks
 from service.http import TheStore
-from service.problems import documented
-from workers.jobs import queue
+from workers import measures, roll
 from workers.kind import QUEUES
+from workers.kinds import KINDS
 from workers.measures import MEASURES, Measure
 from workers.store import Store
 
 router = APIRouter(tags=["operations"])
 
 
+# These series start at zero, or Prometheus would miss the first increase of each: the first failure, say.
+_FROM_ZERO: dict[Measure, list[Iterable[str]]] = {
+    measures.JOBS: [KINDS, ENDED],
+    measures.RETRIES: [KINDS],
+    measures.WAITING: [["incidents"]],
+    measures.SOLVING: [["incidents"]],
+    measures.OUTCOMES: [get_args(Status)],
+    measures.WINS: [(*MODEL_NAMES, "repair")],
+    measures.RELAXATIONS: [get_args(RelaxedRule)],
+    measures.WEBHOOKS: [("delivered", "retried", "abandoned")],
+}
+
+
 class _StoreCollector(Collector):
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, state: State) -> None:
+        self._store, self._state = store, state
 
     def collect(self) -> Iterator[Metric]:
-        depth = GaugeMetricFamily("railmend_queue_depth", "Jobs waiting for a worker", labels=["queue"])
-        for name in QUEUES:
-            depth.add_metric([name], queue(self._store, name).count)
-        yield depth
-        counters = self._store.counters()
+        try:
+            families = list(self._read())
+        except RedisError:
+            families = []
+        yield GaugeMetricFamily("railmend_store_up", "1 if Redis answers", bool(families))
+        yield from families
+
+    def _read(self) -> Iterator[Metric]:
+        store, state = self._store, self._state
+        state.tally.flush(store)
+        unfinished, now = store.unfinished("queue", "status", "created_at"), datetime.now(UTC)
+
+        def ages(name: str, status: JobStatus) -> list[float]:
+            accepted = (at for *standing, at in unfinished if standing == [name, status])
+            return [(now - datetime.fromisoformat(at)).total_seconds() for at in accepted]
+
+        yield _by_queue("railmend_queue_depth", "Jobs waiting", lambda name: len(ages(name, "queued")))
+        yield _by_queue(
+            "railmend_queue_age_seconds",
+            "Since the oldest waiting job was accepted",
+            lambda name: max([0, *ages(name, "queued")]),
+        )
+        yield _by_queue("railmend_jobs_running", "Jobs running", lambda name: len(ages(name, "running")))
+        yield _by_queue("railmend_workers", "Workers alive", lambda name: roll.count(store, name))
+        undelivered = webhooks.pending(store, state.settings.webhook_urls)
+        yield GaugeMetricFamily("railmend_webhooks_pending", "Webhooks not yet delivered", undelivered)
+        memory: Any = store.redis.info("memory")
+        yield GaugeMetricFamily("railmend_store_memory_bytes", "What Redis uses", memory["used_memory"])
+        counters = store.counters()
         for measure in MEASURES:
             yield _family(measure, counters)
 
 
+def _by_queue(name: str, meaning: str, value: Callable[[str], float]) -> Metric:
+    gauge = GaugeMetricFamily(name, meaning, labels=["queue"])
+    for queue in QUEUES:
+        gauge.add_metric([queue], value(queue))
+    return gauge
+
+
 def _family(measure: Measure, counters: dict[str, float]) -> Metric:
-    seen = sorted({tuple(labels) for name, labels, _ in map(json.loads, counters) if name == measure.name})
+    counted = {tuple(labels) for name, labels, _ in map(json.loads, counters) if name == measure.name}
+    expected = product(*_FROM_ZERO.get(measure, [[] for _ in measure.labels]))
+    seen = sorted(counted.union(expected))
     if not measure.buckets:
         counter = CounterMetricFamily(measure.name, measure.meaning, labels=measure.labels)
         for labels in seen:
-            counter.add_metric(labels, counters[measure.key(labels, "count")])
+            counter.add_metric(labels, counters.get(measure.key(labels, "count"), 0))
         return counter
     histogram = HistogramMetricFamily(measure.name, measure.meaning, labels=measure.labels)
     for labels in seen:
@@ -47,11 +102,12 @@ def _family(measure: Measure, counters: dict[str, float]) -> Metric:
             (floatToGoString(bound), counters.get(measure.key(labels, str(bound)), 0))  # type: ignore[no-untyped-call]
             for bound in measure.buckets
         ]
-        histogram.add_metric(labels, buckets, counters[measure.key(labels, "sum")])
+        histogram.add_metric(labels, buckets, counters.get(measure.key(labels, "sum"), 0))
     return histogram
 
 
-@router.get("/metrics", response_class=PlainTextResponse, responses=documented(503))
-def metrics(store: TheStore) -> Response:
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(http: Request, store: TheStore) -> Response:
     """Figures for the whole service, whichever process is asked."""
-    return Response(generate_latest(_StoreCollector(store)), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    collector = _StoreCollector(store, http.app.state)
+    return Response(generate_latest(collector), media_type=CONTENT_TYPE_PLAIN_0_0_4)

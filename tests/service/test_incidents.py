@@ -1,8 +1,6 @@
 import json
 import re
 
-from prometheus_client.parser import text_string_to_metric_families
-
 from engine.examples import retiro_tigre
 from engine.rescheduling.verifier import verify
 from schemas.request import Request
@@ -64,17 +62,42 @@ def test_pages_run_from_newest_to_oldest_whatever_is_posted_meanwhile(service, q
     assert len(ids) == len(set(ids))
 
 
+def test_validating_checks_a_request_and_queues_nothing(service, quick_request):
+    newest = service.http.get("/v1/incidents?limit=1").json()["items"]
+    assert service.http.post("/v1/incidents/validate", json=quick_request).json() == {"valid": True}
+    quick_request["blockades"][0]["to"] = "Lunt"
+    refused = service.http.post("/v1/incidents/validate", json=quick_request)
+    assert refused.json() == service.http.post("/v1/incidents", json=quick_request).json()
+    assert refused.status_code == 422
+    assert [item["id"] for item in service.http.get("/v1/incidents?limit=1").json()["items"]] == [
+        item["id"] for item in newest
+    ]
+
+
+def test_the_view_of_changed_trains_leaves_out_the_rest(service, quick_request):
+    later = [{"station": "M", "departure": "12:00"}, {"station": "L", "arrival": "12:10"}]
+    quick_request["timetable"]["trains"].append({"id": "untouched", "stops": later})
+    address = service.post(quick_request)
+    legs = {train["id"]: train["legs"] for train in service.ended(address)["result"]["trains"]}
+    changed = {each["train"]: each for each in service.http.get(f"{address}/changed-trains").json()["trains"]}
+    assert "untouched" in legs.keys() - changed.keys()
+    assert (changed["2"]["max_delay"], changed["2"]["legs"]) == (2, legs["2"])
+
+
 def test_metrics_count_an_incident(service, quick_request):
     def after_an_incident():
         winner = service.ended(service.post(quick_request))["result"]["winner"]
-        families = text_string_to_metric_families(service.http.get("/metrics").text)
-        return winner, {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+        return winner, service.metrics()
 
     (_, before), (winner, after) = after_an_incident(), after_an_incident()
     for sample in [
         ("railmend_jobs_total", "incidents", "done"),
         ("railmend_outcomes_total", "optimal"),
         ("railmend_wins_total", winner),
+        ("railmend_first_plan_seconds_count",),
+        ("railmend_proof_seconds_count",),
+        ("railmend_http_requests_total", "POST", "/v1/incidents", "202"),
+        ("railmend_http_requests_total", "GET", "/v1/incidents/{id}", "200"),
         ("railmend_gap_ratio_bucket", "0.0"),
         ("railmend_wait_seconds_count", "incidents"),
         ("railmend_solve_seconds_count", "incidents"),

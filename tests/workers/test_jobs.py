@@ -10,8 +10,8 @@ from tests.live import children_of, descendants_of, eventually, is_alive
 from workers import jobs
 from workers.attempt import Attempt
 from workers.incidents import INCIDENTS
-from workers.measures import JOBS
-from workers.store import FORMAT, UnknownFormat
+from workers.measures import JOBS, RETRIES
+from workers.store import FORMAT, PASSING, SILENT_SWEEPS, UnknownFormat
 
 
 def submit(store, request, kind=INCIDENTS):
@@ -44,10 +44,11 @@ def test_a_job_stopped_in_the_queue_leaves_it_and_is_counted_once(store, quick_r
 
 def test_only_the_current_attempt_may_write(store, quick_request):
     job = submit(store, quick_request)
-    lost, current = Attempt(store, job, None), Attempt(store, job, None)
+    lost, current = Attempt(store, job, "lost", None), Attempt(store, job, "current", None)
     store.change(job, {"status": "running", "attempt": current.id}, while_="queued")
     current.show_result(Result(status="infeasible"))
     lost.show_result(Result(status="unknown"))
+    assert (lost.should_stop(), current.should_stop()) == (True, False)
     assert Result.model_validate_json(store.read(job, "result")[1][0]).status == "infeasible"
 
 
@@ -58,18 +59,50 @@ def test_a_record_in_another_format_is_refused(store, quick_request):
         store.read(job)
 
 
-def test_a_job_that_raises_or_is_killed_fails_and_the_worker_goes_on(
+def test_a_job_that_raises_or_keeps_being_killed_fails_and_the_worker_goes_on(
     store, add_worker, quick_request, endless_request
 ):
     broken = submit(store, quick_request)
     store.change(broken, {"request": "{}"}, while_="queued")
     killed, sound = submit(store, endless_request), submit(store, quick_request)
-    worker = add_worker().process.pid
+    worker = add_worker("live").process.pid
     assert "ValidationError" in reaches(store, broken, "failed").error
 
-    eventually(lambda: store.has(killed, "progress"))
-    (horse,), racers = children_of(worker), descendants_of(worker)
-    os.kill(horse, signal.SIGKILL)
-    assert "killed" in reaches(store, killed, "failed").error
+    eventually(lambda: store.has(killed, "result"))
+    seen = set()
+    for _ in range(jobs.MAX_TRIES):
+        (horse,) = eventually(lambda: set(children_of(worker)) - seen)
+        seen.update(descendants_of(worker))
+        os.kill(horse, signal.SIGKILL)
+    assert f"each of {jobs.MAX_TRIES} tries" in reaches(store, killed, "failed").error
+    assert Result.model_validate_json(store.read(killed, "result")[1][0]).has_plan
+    assert store.counters()[RETRIES.key(("incidents",), "count")] == jobs.MAX_TRIES - 1
     reaches(store, sound, "done")
-    eventually(lambda: not any(map(is_alive, racers)))
+    eventually(lambda: not any(map(is_alive, seen)))
+
+
+def test_only_jobs_that_are_with_no_queue_and_no_worker_are_recovered(store, quick_request):
+    taken, stopped, waiting = (submit(store, quick_request) for _ in range(3))
+    live = jobs.queue(store, "live")
+    store.redis.lpop(live.key, 2)  # As by workers that died at once.
+    store.change(stopped, {"status": "running"}, while_="queued")
+    jobs.stop(store, INCIDENTS, stopped)
+    for _ in range(SILENT_SWEEPS + 1):
+        assert live.count == 1
+        store.redis.delete(f"{PASSING}sweep")  # A second goes by.
+        jobs.recover_abandoned(store)
+    assert [carrier.args[0] for carrier in live.jobs] == [taken, waiting]
+    assert summary(store, stopped).status == "stopped"
+
+
+def test_a_result_found_while_redis_is_away_is_stored_when_it_is_back(store, redis_server, quick_request):
+    job = submit(store, quick_request)
+    store.change(job, {"status": "running", "attempt": "ours"}, while_="queued")
+    attempt = Attempt(store, job, "ours", None)
+    redis_server.child.process.kill()
+    redis_server.child.process.wait()
+    attempt.show_result(Result(status="infeasible"))
+    assert not attempt.should_stop()
+    redis_server.child.revive()
+    assert attempt.finish({"status": "done"})
+    assert Result.model_validate_json(store.read(job, "result")[1][0]).status == "infeasible"
