@@ -192,12 +192,16 @@ async def queue_job(
 async def _after_waiting(
     http: Request, store: Store, kind: JobKind[Any, Any], job_id: str, seconds: int, otherwise: int
 ) -> Response:
-    deadline = monotonic() + seconds
-    while monotonic() < deadline and not http.app.state.closing and not await http.is_disconnected():
+    began = monotonic()
+    while (
+        (waited := monotonic() - began) < seconds
+        and not http.app.state.closing
+        and not await http.is_disconnected()
+    ):
         job, _ = await run_in_threadpool(find, store, kind, job_id)
         if job.status in ENDED:
             break
-        await asyncio.sleep(POLL_SECONDS)
+        await asyncio.sleep(min(POLL_SECONDS / 2 + waited / 50, 10 * POLL_SECONDS))  # Long waits cost less.
     job, (progress, result) = await run_in_threadpool(find, store, kind, job_id, "progress", "result")
     return Response(_spliced(job, progress, result), 200 if job.status in ENDED else otherwise, None, _JSON)
 
