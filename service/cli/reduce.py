@@ -100,8 +100,8 @@ def _print_plan(result: "ReductionResult") -> None:
     gains = [row.served - row.baseline_served for row in result.sensitivity]
     say()
     say(
-        f"With the logit rates halved or doubled, this timetable gains from {figure(round(min(gains)))} "
-        f"to {figure(round(max(gains)))} passengers over cancelling the emptiest."
+        f"With the logit rates halved or doubled, this timetable serves {round(min(gains)):+,} "
+        f"to {round(max(gains)):+,} passengers against cancelling the emptiest."
     )
 
 

@@ -21,6 +21,12 @@ def most_units(problem: Problem, service: Service) -> Counts:
     )
 
 
+def fits(problem: Problem, service: Service, counts: Counts) -> bool:
+    cars = sum(kind.cars * count for kind, count in zip(problem.unit_types, counts, strict=True))
+    short_enough = sum(counts) <= problem.longest(service) and cars <= (problem.max_cars or cars)
+    return short_enough and all(map(int.__le__, counts, most_units(problem, service)))
+
+
 def fitting(problem: Problem, service: Service) -> tuple[Counts, ...]:
     """Every composition that is not too long, the one of no units first; cut off just past the limit."""
     cars = tuple(kind.cars for kind in problem.unit_types)

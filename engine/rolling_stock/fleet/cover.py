@@ -3,15 +3,17 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import accumulate
+from time import monotonic
 
 from pydantic import ValidationError
 from pyscipopt import quicksum
 
 from engine.planning.deadline import Deadline
+from engine.rolling_stock.fleet.as_planned import keep_to_plan
 from engine.rolling_stock.fleet.check import overflows
 from engine.rolling_stock.fleet.compositions import refuse_if_too_large
-from engine.rolling_stock.fleet.model import Circulation, Linear, Solution
-from engine.rolling_stock.fleet.problem import DAY, Counts, Problem, Service
+from engine.rolling_stock.fleet.model import TOLERANCE, Circulation, Linear, Solution
+from engine.rolling_stock.fleet.problem import DAY, Counts, Flows, Problem, Service
 from engine.rolling_stock.fleet.reading import join_legs, network_places, peak_demand, train_legs
 from engine.rolling_stock.fleet.report import movement
 from engine.rolling_stock.fleet.search import checked
@@ -29,19 +31,45 @@ def cover_plan(request: Request, trains: list[TrainPlan], now: int, deadline: De
     problem, planned_end = _read_plan(request, trains, now)
     try:
         refuse_if_too_large(problem)
-        solution = _solve(problem, planned_end, now, deadline)
     except ValidationError as error:
         return Cover(covered=None, message=error.errors()[0]["msg"])
-    except TimeoutError:
-        solution = Solution("unknown")
-    if solution.flows is None:
-        return Cover(covered=None, message="Time ran out before compositions were found.")
-    day = checked(problem, solution.flows)
+    began = monotonic()
+    cover, proven_short = _describe(problem, keep_to_plan(problem), planned_end), False
+    cover.optimal = not any(_faults(cover))
+    if not cover.optimal:
+        solution = _solve(problem, planned_end, deadline.within(deadline.left() - (monotonic() - began)))
+        if solution.flows:
+            solved = _describe(problem, solution.flows, planned_end)
+            solved.optimal = solution.status == "optimal"
+            if solved.optimal or (
+                solution.values[0] < solution.bounds[0] + TOLERANCE and _faults(solved) < _faults(cover)
+            ):
+                cover = solved
+            proven_short = any(bound > TOLERANCE for bound in solution.bounds[1:4])
+    if shortages := _shortages(cover):
+        cover.covered = False if proven_short else None
+        cover.message = (
+            f"{'Short' if proven_short else 'Time ran out; the best found is short'}: {shortages}."
+        )
+    return cover
+
+
+def _faults(cover: Cover) -> tuple[float, ...]:
+    return (
+        len(cover.without_units),
+        sum(full.units - full.capacity for full in cover.storage_short),
+        cover.unmet,
+        sum(abs(place.units) for place in cover.misplaced),
+        sum(service.planned is not None for service in cover.services),
+    )
+
+
+def _describe(problem: Problem, flows: Flows, planned_end: dict[str, Counts]) -> Cover:
+    day, now = checked(problem, flows), problem.now
     ahead = [service for service in day.services if service.arrival > now and service.train != FAILED]
     ends = Counter((duty.ends_at, duty.unit_type) for duty in day.duties)
-    cover = Cover(
+    return Cover(
         covered=True,
-        optimal=solution.status == "optimal",
         message="Every train has its units and seats, and every idle unit has room.",
         unmet=sum(sum(service.unmet.values()) for service in ahead),
         services=ahead,
@@ -55,11 +83,6 @@ def cover_plan(request: Request, trains: list[TrainPlan], now: int, deadline: De
             if ends[place, kind.id] != count
         ],
     )
-    if shortages := _shortages(cover):
-        proven = any(bound > 1e-4 for bound in solution.bounds[1:4])
-        cover.covered = False if proven else None
-        cover.message = f"{'Short' if proven else 'Time ran out; the best found is short'}: {shortages}."
-    return cover
 
 
 def _shortages(cover: Cover) -> str:
@@ -75,9 +98,12 @@ def _shortages(cover: Cover) -> str:
     return "; ".join(text for items, text in found if items)
 
 
-def _solve(problem: Problem, planned_end: dict[str, Counts], now: int, deadline: Deadline) -> Solution:
+def _solve(problem: Problem, planned_end: dict[str, Counts], deadline: Deadline) -> Solution:
     """In order: keep the past, work every train, store, seat, end the day as planned, change little."""
-    model = Circulation(problem, deadline, elastic=True)
+    try:
+        model, now = Circulation(problem, deadline, elastic=True), problem.now
+    except TimeoutError:
+        return Solution("unknown")
     changes: dict[bool, list[Linear]] = {True: [], False: []}
     for service, units in zip(problem.services, model.units, strict=True):
         begun = service.departure < now or service.train == FAILED

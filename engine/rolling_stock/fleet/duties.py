@@ -1,6 +1,6 @@
 """From flows to named units and their duties, first in, first out."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 
@@ -33,6 +33,7 @@ class _Day:
         self.began: dict[Hashable, list[Group]] = defaultdict(list)
         self.tomorrow: dict[Hashable, list[Group]] = defaultdict(list)
         self.units: list[Unit] = []
+        self.junctions = {service.origin for service in problem.services if service.continues}
 
     def play(self) -> list[Unit]:
         problem, events = self.problem, []
@@ -72,8 +73,7 @@ class _Day:
         self.began[slot].append(group)
 
     def _counts(self, group: Group) -> Counts:
-        found = Counter(unit.kind for unit in group)
-        return tuple(found[kind] for kind in range(len(self.problem.unit_types)))
+        return tuple(map([unit.kind for unit in group].count, range(len(self.problem.unit_types))))
 
     def _store(self, index: int) -> None:
         place = self.problem.places[self.problem.services[index].destination]
@@ -86,9 +86,10 @@ class _Day:
         train = [unit for group in self.slots.pop(("on", index), []) for unit in group]
         if self.problem.places[service.origin].coupling:
             for kind, (count, aboard) in enumerate(zip(counts, self._counts(train), strict=True)):
-                single = tuple(int(kind == other) for other in range(len(counts)))
                 for _ in range(count - aboard):
-                    train += self._take(index, self.slots["store", service.origin, single])
+                    train += self._take(
+                        index, self.slots["store", service.origin, self.problem.singles[kind]]
+                    )
         else:
             train = self._take(index, self.slots["store", service.origin, counts])
         for unit in train:
@@ -110,4 +111,4 @@ class _Day:
                 0 if following == index else 1 + (services[following].departure >= services[index].departure)
             )
 
-        return store.pop(min(range(len(store)), key=claim))
+        return store.pop(min(range(len(store)), key=claim) if services[index].origin in self.junctions else 0)

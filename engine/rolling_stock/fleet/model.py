@@ -49,7 +49,6 @@ class Circulation:
             {"separating/maxroundsroot": 2, "separating/maxrounds": 0, "presolving/maxrestarts": 0}
         )
         self.kinds = range(len(problem.unit_types))
-        self.singles = [tuple(int(kind == other) for other in self.kinds) for kind in self.kinds]
         self.units: list[list[Linear]] = []
         """By service and type."""
         self.fleet: list[Linear] = [quicksum(()) for _ in self.kinds]
@@ -85,8 +84,8 @@ class Circulation:
         )
 
     def distance(self, value: Linear, target: float = 0) -> Linear:
-        """A variable that is at least as large as the gap between the two."""
-        gap = self.model.addVar()
+        """A variable that is at least as large as the gap between two whole numbers."""
+        gap = self.model.addVar(vtype="I")
         self.model.addCons(gap >= value - target)
         self.model.addCons(gap >= target - value)
         return gap
@@ -149,7 +148,7 @@ class Circulation:
             )
             standing += short if problem.allow_unmet else 0
         self.unmet.append(standing if problem.allow_unmet else quicksum(()))
-        groups = dict(zip(self.singles, units, strict=True))
+        groups = dict(zip(problem.singles, units, strict=True))
         whole = self._list_compositions(service, standing)
         leaving, arriving = (
             groups if problem.places[place].coupling else whole
@@ -191,7 +190,7 @@ class Circulation:
         for kind, count in enumerate(staying):
             self.model.addCons(count <= self.units[index - 1][kind])
             self.model.addCons(count <= self.units[index][kind])
-        groups = dict(zip(self.singles, staying, strict=True))
+        groups = dict(zip(problem.singles, staying, strict=True))
         self._move(place.id, ready, groups, -1)
         self._move(place.id, service.departure, groups, 1)
         self._count(staying, ready, service.departure)
@@ -209,7 +208,9 @@ class Circulation:
     def _keep_stock(self, place: str) -> None:
         """Units are conserved (6) and storage is limited (5)."""
         problem, model, changes = self.problem, self.model, self._changes[place]
-        groups = dict.fromkeys([*self.singles, *(group for found in changes.values() for group, _ in found)])
+        groups = dict.fromkeys(
+            [*problem.singles, *(group for found in changes.values() for group, _ in found)]
+        )
         first = {group: model.addVar(vtype="I") for group in groups}
         self.stabled |= {(place, group): count for group, count in first.items()}
         for kind in self.kinds:
@@ -243,7 +244,7 @@ class Circulation:
             if self.elastic:
                 key = place, self.problem.is_night(place, time)
                 if key not in self.overflow:
-                    self.overflow[key] = self.model.addVar()
+                    self.overflow[key] = self.model.addVar(vtype="I")
                 stored -= self.overflow[key]
             self.model.addCons(stored <= capacity)
 

@@ -68,6 +68,12 @@ class Problem:
         return self.stock is None
 
     @cached_property
+    def singles(self) -> list[Counts]:
+        """The composition of one unit, for each type."""
+        kinds = range(len(self.unit_types))
+        return [tuple(int(kind == other) for other in kinds) for kind in kinds]
+
+    @cached_property
     def has_km(self) -> bool:
         return all(service.km is not None for service in self.services)
 

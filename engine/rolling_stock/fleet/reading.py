@@ -115,23 +115,25 @@ def train_legs(network: Network, train: Train) -> list[Service]:
 
 def join_legs(legs: list[Service], changing: set[str]) -> list[Service]:
     """One train's services: it keeps its composition except at `changing` stations, or where planned."""
-    services = legs[:1]
-    for leg in legs[1:]:
-        so_far = services[-1]
-        if leg.origin in changing or leg.planned != so_far.planned:
-            services.append(replace(leg, continues=True))
-            continue
-        services[-1] = replace(
-            so_far,
-            destination=leg.destination,
-            arrival=leg.arrival,
-            demand=peak_demand((so_far, leg)),
-            km=None if so_far.km is None or leg.km is None else so_far.km + leg.km,
-            empty=so_far.empty and leg.empty,
-            unit_type=so_far.unit_type or leg.unit_type,
-            max_units=min(filter(None, (so_far.max_units, leg.max_units)), default=None),
+    stretches = [legs[:1]]
+    for before, leg in pairwise(legs):
+        if leg.origin in changing or leg.planned != before.planned:
+            stretches.append([])
+        stretches[-1].append(leg)
+    return [
+        replace(
+            stretch[0],
+            destination=stretch[-1].destination,
+            arrival=stretch[-1].arrival,
+            demand=peak_demand(stretch),
+            km=None if any(leg.km is None for leg in stretch) else sum(leg.km or 0 for leg in stretch),
+            empty=all(leg.empty for leg in stretch),
+            unit_type=next((leg.unit_type for leg in stretch if leg.unit_type), None),
+            max_units=min((leg.max_units for leg in stretch if leg.max_units), default=None),
+            continues=position > 0,
         )
-    return services
+        for position, stretch in enumerate(stretches)
+    ]
 
 
 def peak_demand(services: Iterable[Service]) -> dict[str, float]:

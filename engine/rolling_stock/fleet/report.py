@@ -79,4 +79,4 @@ def _runs(worked: list[Formed]) -> list[Movement]:
 
 
 def movement(service: Formed) -> Movement:
-    return Movement(**{field: getattr(service, field) for field in Movement.model_fields})
+    return Movement.model_validate(vars(service))

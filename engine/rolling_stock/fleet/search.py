@@ -60,7 +60,8 @@ def _search(request: FleetRequest, problem: Problem, deadline: Deadline) -> Flee
     result.bound = round(best.bounds[1], 4) if by_km else ceil(best.bounds[1] - TOLERANCE) * step / 100
     if request.front:
         points, complete = _front(model, best, order[::-1], fleet, running, (unmet, best.values[0]))
-        result.front = [FleetFigures(**dict(checked(problem, flows))) for _, _, flows in points]
+        plans = (result if flows is best.flows else checked(problem, flows) for _, _, flows in points)
+        result.front = [FleetFigures(**dict(plan)) for plan in plans]
         result.status = "optimal" if complete else "feasible"
     return result
 

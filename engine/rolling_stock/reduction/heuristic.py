@@ -169,7 +169,8 @@ def exchange(board: Board, deadline: Deadline) -> None:
     """Take each train off and lay the best path of it or of a cancelled one, until nothing improves."""
     line, improved = board.line, True
     while improved:
-        improved = False
+        improved, clashing = False, board.clashes > 0
+        gains: dict[int, float] = {}  # Of cancelled trains, which only their neighbours change much.
         for index in sorted(board.plan):
             if deadline.passed():
                 return
@@ -177,8 +178,12 @@ def exchange(board: Board, deadline: Deadline) -> None:
             clashes, gain = board.worth(index, path)
             best = (clashes, gain + 1e-7), index, path
             for other in line.directions[line.trains[index].direction]:
-                if other not in board.plan and not deadline.passed():
+                near = other in board.passengers.reaches[index].trains
+                hopeless = not (near or clashing) and gains.get(other, np.inf) <= gain
+                if not (other in board.plan or hopeless or deadline.passed()):
                     worth, found = board.best_path(other)
+                    if not near:
+                        gains[other] = worth[1]
                     if worth > best[0]:
                         best, improved = (worth, other, found), True
             board.add(*best[1:])

@@ -1,7 +1,11 @@
+import random
+
 import pytest
 from pydantic import ValidationError
 
 from engine.examples import retiro_tigre
+from engine.planning.deadline import Deadline
+from engine.rolling_stock.fleet.cover import cover_plan
 from schemas.request import Request
 from workers.race import race
 
@@ -93,3 +97,32 @@ def test_a_composition_of_an_unknown_type_is_refused(shuttle):
     shuttle["timetable"]["trains"][0]["composition"] = {"emus": 1}
     with pytest.raises(ValidationError, match="Did you mean 'emu'"):
         Request(**shuttle)
+
+
+def test_with_no_time_left_trains_keep_to_their_plan_and_nothing_is_claimed(shuttle):
+    shuttle["state"] = {"cancelled": ["1", "4"]}
+    request = Request(**shuttle, now="07:35")
+    cover = cover_plan(request, race(request).trains, request.now, Deadline.after(0))
+    assert (cover.covered, cover.optimal, cover.unmet) == (None, False, 80)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_plan_gets_checked_compositions_no_worse_than_keeping_to_the_plan(seed):
+    rng, document = random.Random(seed), retiro_tigre()
+    document["network"] |= {
+        "unit_types": [{"id": "a", "seats": 300}, {"id": "b", "seats": 200}],
+        "max_units": 2,
+    }
+    document["network"]["stations"][10] |= {"coupling": seed % 2 == 1, "day_storage": 1}
+    document["timetable"]["trains"] = [
+        t for t in document["timetable"]["trains"] if 3066 < int(t["id"]) < 3090
+    ]
+    document["network"]["stations"][0]["units"] = 6
+    for train in document["timetable"]["trains"]:
+        train |= {"demand": rng.randint(100, 500), "composition": {rng.choice("ab"): rng.randint(1, 2)}}
+    request = Request(**document, solve={"models": ["compact"]})
+    result = race(request)
+    best, kept = result.rolling_stock.cover, cover_plan(request, result.trains, result.now, Deadline.after(0))
+    assert best.optimal
+    assert best.covered is not None
+    assert len(best.without_units) <= len(kept.without_units)

@@ -37,7 +37,7 @@ def train(name, route, start, boardings, run=4, dwell=2):
     return {"id": name, "stops": stops}
 
 
-def line(trains, tracks=2, **more):
+def line(trains, /, tracks=2, **more):
     stations = [
         {"id": "A", "yard": True, "units": 3},
         {"id": "B", "tracks": tracks},
@@ -85,12 +85,14 @@ def test_a_quiet_stop_is_skipped_to_make_up_time():
         train("3", "ABC", 424, (90, 0), dwell=20),
         train("other", "CB", 432, (0,)),
     ]
+    for own in trains[:2]:
+        own["stops"][2]["alightings"] = own["stops"][0]["boardings"]
     more = {"trains": ["1", "3"], "logit": {"patience": 4, "early": 2}, "max_retime": 4, "tracks": 3}
     skipping, calling = (reduce_service(line(trains, skip_stops=skip, **more)) for skip in (True, False))
     assert [(kept.train, str(kept.departure), kept.skips) for kept in skipping.kept] == [
         ("1", "07:04", ["B"])
     ]
-    assert (calling.served, round(skipping.served)) == (100, 171)
+    assert (round(calling.served), round(skipping.served)) == (100, 171)
     assert_accepted(skipping)
 
 
