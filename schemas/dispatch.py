@@ -26,7 +26,7 @@ class Order(Output):
     until: Clock | None = None
     """`hold`: the new departure. `slow`: the arrival at `to`. `end`: when the unit leaves again."""
     minutes: Amount | None = None
-    """`hold` and `slow`: how late the train then is. `empty_run`: the running time."""
+    """How late the train is at `until`. `empty_run`: the running time."""
     other_train: str | None = None
     """`end`: the unit's next train. `start`: its last one."""
     yard: bool | None = None

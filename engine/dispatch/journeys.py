@@ -40,7 +40,11 @@ class Move(Hop):
     """None on a diversion."""
 
     @property
-    def delay(self) -> int:
+    def late_leaving(self) -> int:
+        return self.departure - self.planned.departure if self.planned else 0
+
+    @property
+    def late_arriving(self) -> int:
         return self.arrival - self.planned.arrival if self.planned else 0
 
 

@@ -21,7 +21,7 @@ def list_orders(plan: Plan) -> list[Order]:
             told_by_its_end = before and before.ends_short and not run.moves[0].leg.from_yard
             if run.starts_short and not told_by_its_end:
                 orders.append(_start(run, before))
-            orders += _lost_time(run)
+            orders += _lost_time(run, first_wait=not told_by_its_end)
             orders += _diversions(run)
             if run.train in wrong_line:
                 orders += _wrong_line(run)
@@ -68,11 +68,12 @@ def _end(plan: Plan, run: Run) -> Order:
         platform=move.leg.to_platform,
         other_train=after.train if after else None,
         until=Clock(after.moves[0].departure) if after else None,
+        minutes=(after.moves[0].late_leaving / 60 or None) if after else None,
         yard=after.moves[0].leg.from_yard if after else has_yard,
     )
 
 
-def _lost_time(run: Run) -> Iterator[Order]:
+def _lost_time(run: Run, first_wait: bool) -> Iterator[Order]:
     """An order wherever the train loses time; carrying a delay onwards needs none."""
     for before, move in zip([None, *run.moves], run.moves, strict=False):
         if move.planned is None:
@@ -81,7 +82,7 @@ def _lost_time(run: Run) -> Iterator[Order]:
         if before:
             dwell = ready - before.planned.arrival if before.planned else 0
             ready = max(ready, before.arrival + dwell)
-        if move.departure > ready:
+        if move.departure > ready and (before or first_wait):
             yield Order(
                 time=Clock(ready),
                 station=move.origin,
@@ -89,9 +90,9 @@ def _lost_time(run: Run) -> Iterator[Order]:
                 train=run.train,
                 platform=move.leg.from_platform,
                 until=Clock(move.departure),
-                minutes=(move.departure - move.planned.departure) / 60,
+                minutes=move.late_leaving / 60,
             )
-        if move.delay > move.departure - move.planned.departure:
+        if move.late_arriving > move.late_leaving:
             yield Order(
                 time=Clock(move.departure),
                 station=move.origin,
@@ -99,7 +100,7 @@ def _lost_time(run: Run) -> Iterator[Order]:
                 train=run.train,
                 to=move.destination,
                 until=Clock(move.arrival),
-                minutes=move.delay / 60,
+                minutes=move.late_arriving / 60,
             )
 
 

@@ -68,8 +68,9 @@ def incident_diagram(
     height: Pixels = View.height,
     language: Language = "en",
     theme: Theme = "light",
+    heading: Annotated[bool, Query(description="Name the corridor and the period above it")] = True,
 ) -> Response:
-    view = View(corridor, first, last, start, end, width, height, language, theme)
+    view = View(corridor, first, last, start, end, width, height, language, theme, heading)
     try:
         drawing = draw_diagram(_plan(store, id, alternative), view)
     except BadChoice as error:

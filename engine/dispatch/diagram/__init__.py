@@ -19,9 +19,9 @@ from schemas.clock import Clock
 
 __all__ = ["View", "draw_diagram"]
 
-_HEADING_PIXELS = 48
+_HEADING_PIXELS = 26
+_MOMENTS_PIXELS = 22
 _AXIS_PIXELS = 36
-_ONE_LEGEND_ROW_FROM = 1150
 
 
 def draw_diagram(plan: Plan, view: View) -> str:
@@ -29,8 +29,16 @@ def draw_diagram(plan: Plan, view: View) -> str:
 
     The rectangle of class `plot` carries its period in seconds, as `data-start` and `data-end`.
     """
-    legend_rows = 1 if view.width >= _ONE_LEGEND_ROW_FROM else 2
-    frame = lay_out(plan, view, _HEADING_PIXELS, _AXIS_PIXELS + LEGEND_ROW_PIXELS * legend_rows)
+    svg, legend_rows = _draw(plan, view, 1)
+    if legend_rows > 1:  # Only the drawing tells which marks need explaining.
+        svg, _ = _draw(plan, view, legend_rows)
+    return tostring(svg, encoding="unicode")
+
+
+def _draw(plan: Plan, view: View, legend_rows: int) -> tuple[Element, int]:
+    """The drawing with room for this many rows of legend, and how many it took."""
+    above = _MOMENTS_PIXELS + _HEADING_PIXELS * view.heading
+    frame = lay_out(plan, view, above, _AXIS_PIXELS + round(LEGEND_ROW_PIXELS * (legend_rows - 0.5)))
     pen, words, stations = Pen(view.theme), WORDS[view.language], list(frame.y)
     heading = " – ".join(station_name(plan, end, view) for end in (stations[0], stations[-1]))
     heading += f", {Clock(frame.start)}–{Clock(frame.end)}"
@@ -51,13 +59,16 @@ def draw_diagram(plan: Plan, view: View) -> str:
     add(svg, "rect", width="100%", height="100%", fill=pen.inks["paper"])
     sheet = add(svg, "g", fill="none", stroke_linejoin="round", font_family=FONT, font_size=TEXT_PIXELS)
     add(sheet, "rect", None, class_="plot", data_start=str(frame.start), data_end=str(frame.end), **plot)
-    pen.text(sheet, (12, 19), heading, "quiet")
-    draw_axes(sheet, pen, frame, plan, view)
-    draw_moments(sheet, pen, frame, plan, view)
-    clipped = add(sheet, "g", class_="trains", clip_path="url(#period)")
+    if view.heading:
+        pen.text(sheet, (12, 19), heading, font_size=14, font_weight=600)
     space = Space(frame)
+    draw_axes(sheet, pen, frame, plan, view)
+    draw_moments(sheet, pen, space, plan, view)
+    clipped = add(sheet, "g", class_="trains", clip_path="url(#period)")
     draw_closures(clipped, pen, space, plan, view)
     draw_trains(clipped, pen, space, plan)
-    height = max(view.height, round(draw_legend(add(sheet, "g"), pen, frame.bottom + _AXIS_PIXELS, view)) + 4)
+    legend_top = frame.bottom + _AXIS_PIXELS
+    rows = draw_legend(add(sheet, "g"), pen, legend_top, view)
+    height = max(view.height, int(legend_top + LEGEND_ROW_PIXELS * (rows - 0.5)))
     svg.attrib |= {"width": str(view.width), "height": str(height), "viewBox": f"0 0 {view.width} {height}"}
-    return tostring(svg, encoding="unicode")
+    return svg, rows

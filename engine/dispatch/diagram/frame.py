@@ -17,9 +17,9 @@ from schemas.dispatch import Language, Theme
 from schemas.timetable import start_of
 
 MARGIN_SECONDS = 20 * 60
-ROW_PIXELS = 15
-"""The least distance between two stations, which keeps their names apart."""
-BLOCKED_PIXELS = 44
+ROW_PIXELS = (15, 14, 13, 12, 11, 5)
+"""The least distance between two stations: the first that fits the height. At the last, not all are named."""
+BLOCKED_PIXELS = 32
 """The least for a blocked section, where most happens."""
 
 
@@ -35,9 +35,10 @@ class View:
     end: str | None = None
     width: int = 1400
     height: int = 800
-    """A corridor with many stations takes more."""
+    """A corridor with very many stations takes more."""
     language: Language = "en"
     theme: Theme = "light"
+    heading: bool = True
 
 
 @dataclass(frozen=True)
@@ -129,16 +130,20 @@ def period_in(plan: Plan, view: View) -> tuple[int, int]:
 
 
 def station_name(plan: Plan, station: str, view: View) -> str:
-    return label(plan.request.network.station_by_id[station].label, min(36, max(12, view.width // 40)))
+    return label(plan.request.network.station_by_id[station].label, min(36, max(12, view.width // 36)))
 
 
 def lay_out(plan: Plan, view: View, above: float, below: float) -> Frame:
     """`above` and `below` are the pixels kept for headings and for the legend."""
-    stations, (start, end), padding = stations_in(plan, view), period_in(plan, view), 16
+    stations, (start, end), padding = stations_in(plan, view), period_in(plan, view), 12
     left = 22 + max(text_width(station_name(plan, station, view)) for station in stations)
     blocked = {frozenset((blockade.from_, blockade.to)) for blockade in plan.request.blockades}
-    least = [BLOCKED_PIXELS if frozenset(ends) in blocked else ROW_PIXELS for ends in pairwise(stations)]
-    gaps = _spread(_lengths(plan, stations), least, view.height - above - below - 2 * padding)
+    pixels = view.height - above - below - 2 * padding
+    for row in ROW_PIXELS:
+        least = [BLOCKED_PIXELS if frozenset(ends) in blocked else row for ends in pairwise(stations)]
+        if sum(least) <= pixels:
+            break
+    gaps = _spread(_lengths(plan, stations), least, pixels)
     y = dict(zip(stations, accumulate(gaps, initial=above + padding), strict=True))
     sections = frozenset([*pairwise(stations), *pairwise(stations[::-1])])
     return Frame(start, end, left, view.width - 20, above, y[stations[-1]] + padding, y, sections)

@@ -1,8 +1,10 @@
 """What the trains are read against: axes, closures, the moments of the incident, and the legend."""
 
+from itertools import pairwise
+from math import inf
 from xml.etree.ElementTree import Element
 
-from engine.dispatch.diagram.canvas import Pen, add, path_through, text_width
+from engine.dispatch.diagram.canvas import TEXT_PIXELS, Pen, add, path_through, text_width
 from engine.dispatch.diagram.frame import BLOCKED_PIXELS, Frame, View, station_name
 from engine.dispatch.diagram.labels import Space
 from engine.dispatch.diagram.look import STROKES, WORDS, AreaMark
@@ -10,13 +12,13 @@ from engine.dispatch.journeys import Plan
 from engine.plotting import CLOCK_STEPS_MINUTES, label
 from schemas.clock import Clock
 
-LEGEND_ROW_PIXELS = 19
+LEGEND_ROW_PIXELS = 20
 _TICK_PIXELS = 56
 _STATION_BAND_PIXELS = 5
+_LEAST_NAME_PIXELS = 10.5
 
 
 def draw_axes(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -> None:
-    """The stations at a blockade are in bold."""
     pixels_a_minute = frame.x(60) - frame.x(0)
     fitting = (step for step in CLOCK_STEPS_MINUTES if step * pixels_a_minute >= _TICK_PIXELS)
     step = 60 * next(fitting, CLOCK_STEPS_MINUTES[-1])
@@ -26,14 +28,27 @@ def draw_axes(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -
     pen.rule(parent, [[(frame.left, frame.bottom), (frame.right, frame.bottom)]], "faint")
     for time, x in ticks.items():
         pen.text(parent, (x, frame.bottom + 16), str(Clock(time)), "quiet", text_anchor="middle")
+    _name_stations(parent, pen, frame, plan, view)
+
+
+def _name_stations(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -> None:
+    """Those at a blockade are bold. Where not all fit, they go first, then turning points and the ends."""
     closed = {end for each in plan.request.blockades for end in (each.from_, each.to, each.station)}
+    changes = plan.result.summary.changes if plan.result.summary else []
+    turning = {station for change in changes for station in (*change.ends_at, *change.starts_at)}
+    first, *_, last = frame.y
+    named: dict[str, float] = {}
+    for station in sorted(frame.y, key=lambda s: (s not in closed, s not in turning, s not in (first, last))):
+        if all(abs(frame.y[station] - y) > _LEAST_NAME_PIXELS for y in named.values()):
+            named[station] = frame.y[station]
+    closest = min((lower - upper for upper, lower in pairwise(sorted(named.values()))), default=inf)
+    names = add(parent, "g", font_size=min(TEXT_PIXELS, closest - 0.5), text_anchor="end")
     for station, y in frame.y.items():
         name = pen.text(
-            parent,
+            names,
             (frame.left - 8, y + 4),
-            station_name(plan, station, view),
+            station_name(plan, station, view) if station in named else "",
             "text" if station in closed else "quiet",
-            text_anchor="end",
             font_weight=600 if station in closed else 400,
             class_="station",
         )
@@ -58,14 +73,14 @@ def draw_closures(parent: Element, pen: Pen, space: Space, plan: Plan, view: Vie
             top, bottom = sorted((frame.y[here], frame.y[there]))
             band = _STATION_BAND_PIXELS if here == there else 0
             corners = (frame.x(start), top - band), (frame.x(end), bottom + band)
-            if bottom - top <= 2 * BLOCKED_PIXELS:
+            if bottom - top <= 3 * BLOCKED_PIXELS:
                 space.reserve(*corners)
             add(pen.area(parent, mark, *corners), "title", f"{WORDS[view.language][mark]} {start}–{end}")
 
 
-def draw_moments(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -> None:
+def draw_moments(parent: Element, pen: Pen, space: Space, plan: Plan, view: View) -> None:
     """τ1, τ2, τ3 and `now`, as upright lines. Their names are shortened and moved until they fit."""
-    periods = [*plan.request.blockades, *plan.request.speed_restrictions]
+    frame, periods = space.frame, [*plan.request.blockades, *plan.request.speed_restrictions]
     start = min((period.start for period in periods), default=None)
     now = plan.result.now if plan.result.recovery != plan.result.now else None
     times = {
@@ -88,6 +103,7 @@ def draw_moments(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View
         left = max(free, min(x - width / 2, view.width - needed))
         free, needed = left + width, needed - width
         pen.rule(parent, [[(x, frame.top - 2), (x, frame.bottom)]], "quiet", "2 3")
+        space.cross([(x, frame.top), (x, frame.bottom)], 0.3)
         pen.text(parent, (left + width / 2, frame.top - 7), text, text_anchor="middle", font_weight=600)
 
 
@@ -98,8 +114,8 @@ def _crowded(frame: Frame, times: list[Clock], texts: list[str]) -> bool:
     )
 
 
-def draw_legend(parent: Element, pen: Pen, top: float, view: View) -> float:
-    """Explains the marks that were drawn, and no others. Returns where it ends."""
+def draw_legend(parent: Element, pen: Pen, top: float, view: View) -> int:
+    """Explains the marks that were drawn, and no others. Returns how many rows that took."""
     x, y = 12.0, top
 
     def entry(mark: str) -> float:
@@ -121,4 +137,4 @@ def draw_legend(parent: Element, pen: Pen, top: float, view: View) -> float:
     for area in sorted(pen.areas):
         left = entry(area)
         pen.area(parent, area, (left, y - 6), (left + 24, y + 6))
-    return y + LEGEND_ROW_PIXELS / 2
+    return 1 + round((y - top) / LEGEND_ROW_PIXELS)

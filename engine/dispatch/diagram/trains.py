@@ -97,7 +97,7 @@ def _stretches(moves: list[Move], flags: list[bool]) -> Iterator[tuple[int, bool
 
 
 def _lateness(move: Move) -> int:
-    return max(move.delay, move.departure - move.planned.departure) if move.planned else 0
+    return max(move.late_leaving, move.late_arriving)
 
 
 def _draw_turns(parent: Element, pen: Pen, frame: Frame, plan: Plan, space: Space) -> None:

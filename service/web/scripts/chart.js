@@ -86,7 +86,8 @@ export function timeChart({ name, period, height, labels, left = 150 }, draw) {
 /** Keeps the end, where a unit's number is. */
 function shortenWithin(label, pixels) {
   const most = Math.floor(pixels / (LETTER_PIXELS - 0.6));
-  return label.length > most ? shorten(label, most - 3) + label.slice(-3) : label;
+  const [number] = /(-\d{1,4})?$/.exec(label);
+  return shorten(label.slice(0, label.length - number.length), most - number.length) + number;
 }
 
 export const sampleLine = (kind) => svg("path", { class: `line ${kind}`, d: "M0 7H26" });

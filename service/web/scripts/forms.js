@@ -90,7 +90,9 @@ function showMistakes(element, general, errors) {
   for (const { pointer, parameter, code, detail } of errors) {
     const place = pointer || parameter || "";
     const control = controls.find((each) => each.dataset.answersFor.split(" ").includes(place));
-    const words = control && hasWords(`mistake.${code}`) ? t(`mistake.${code}`) : detail;
+    // The service's "missing" speaks of a part of a file, and not of the field.
+    const worded = control && hasWords(`mistake.${code}`) && !(detail && code === "missing");
+    const words = worded ? t(`mistake.${code}`) : detail;
     if (control) {
       control.ariaInvalid = "true";
       control.closest("details")?.setAttribute("open", "");

@@ -29,8 +29,10 @@ export function markChain(chain) {
   draw();
 }
 
+const state = () => JSON.stringify([String(older), trouble, ...known.values()]);
+
 async function refresh(signal) {
-  const before = JSON.stringify([older, trouble, ...known.values()]);
+  const before = state();
   try {
     const page = await get("incidents", { signal });
     take(page, older === undefined);
@@ -38,7 +40,7 @@ async function refresh(signal) {
   } catch (error) {
     trouble = isNews(error) ? error.message : null;
   }
-  if (JSON.stringify([older, trouble, ...known.values()]) !== before) draw();
+  if (state() !== before) draw();
 }
 
 function take(page, isOldest) {
@@ -77,11 +79,14 @@ const isCurrent = (incident) =>
 function entry([chain, members]) {
   const [latest] = members;
   const published = members.find((member) => member.accepted);
-  const details = [instant(latest.created_at), latest.number > 1 && t("revision", latest)];
+  const details = [
+    latest.number > 1 && t("revision", latest),
+    t("list.reported", { time: instant(latest.created_at) }),
+  ];
   return html(
     "a",
     { id: `chain-${chain}`, href: addressOf(latest.id), "aria-current": String(chain === shownChain) },
-    html("strong", {}, titleOf(latest)),
+    html("strong", {}, titleOf(latest).replace(/(\d)–(\d)/, "$1–\u2060$2")), // A period stays on one line.
     html(
       "span",
       { class: "row small quiet" },

@@ -81,6 +81,7 @@ export function diagram(scene) {
       height: Math.max(SMALLEST, sheet.offsetHeight - 1),
       language: language(),
       theme: theme(),
+      heading: false,
     };
     sheet.ariaBusy = "true";
     try {

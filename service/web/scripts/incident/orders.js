@@ -31,6 +31,7 @@ function item(scene, order, highlight) {
     train: train(order.train),
     other: train(order.other_train),
     to: scene.name(order.to),
+    late: order.minutes ? t("order.late", order) : "",
     via: order.via?.map(scene.name).join(", "),
   };
   const pick = () => highlight([order.train, order.other_train]);

@@ -5,7 +5,7 @@ import { card, html, row, svg, table } from "../dom.js";
 import { isActive, statusChip } from "../status.js";
 import { english, figure, hasWords, t } from "../words.js";
 
-const HEIGHT = 320;
+const HEIGHT = 270;
 const LEFT = 64;
 
 /** An ink and a shape for each racer, so that colour is never all that tells them apart. */
@@ -28,7 +28,8 @@ const marker = (model, x, y, title) =>
 function timelineChart({ timeline, seconds, models }, racers) {
   const highest =
     1.08 * Math.max(1, ...timeline.flatMap(({ objective, bound }) => [objective ?? 0, bound ?? 0]));
-  const last = Math.max(0.1, seconds, ...timeline.map((moment) => moment.seconds));
+  const ends = models.map((model) => (model.status === "running" ? seconds : model.seconds));
+  const last = Math.max(0.1, ...ends, ...timeline.map((moment) => moment.seconds));
   return chart(t("race.chart"), HEIGHT, (width) => {
     const [right, bottom] = [width - 24, HEIGHT - 26];
     const [x, y] = [scale(0, last, LEFT, right), scale(0, highest, bottom, 22)];
@@ -86,11 +87,12 @@ export function racePanel({ incident }) {
   const lines = racers.length > 0 && timelineChart(progress, racers);
   // At once, and not when its size is known, or it would blink at every step of the race.
   if (lines) queueMicrotask(() => lines.draw(lines.clientWidth));
+  const racing = !progress.models.length || progress.models.some(({ status }) => status === "running");
   const headings = ["model", "objective", "bound", "seconds", "nodes", "standing"].map((name) =>
     t(`race.${name}`),
   );
   return card(
-    t(isActive(incident) ? "race.live" : "race.over"),
+    t(!isActive(incident) ? "race.over" : racing ? "race.live" : "race.finishing"),
     html(
       "dl",
       { class: "figures race" },

@@ -27,10 +27,7 @@ export async function showIncident(view, id, signal) {
     get(`${path}/request`, { signal }),
     get(`${path}/corridors`, { signal }),
   ]);
-  if (chosen.id !== id) {
-    const zoom = chosen.chain === incident.chain ? chosen.zoom : {};
-    chosen = { id, chain: incident.chain, tab: null, alternative: incident.accepted_alternative, zoom };
-  }
+  if (chosen.id !== id) chosen = { id, tab: null, alternative: incident.accepted_alternative, zoom: {} };
   const top = html("div", { class: "row spread" });
   const alerts = html("div", { class: "stack" });
   const tabs = html("div", { class: "tabs", role: "tablist", onkeydown: moveAmongTabs });

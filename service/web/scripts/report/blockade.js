@@ -83,8 +83,6 @@ export function blockadeForm(stored) {
 
   const element = form(
     { submit: t("report.submit"), send },
-    html("p", { class: "quiet" }, t("report.click")),
-    map.element,
     html(
       "div",
       { class: "fields" },
@@ -117,5 +115,11 @@ export function blockadeForm(stored) {
     control.addEventListener("change", () => draft.set(control.id, control.value));
   }
   showPlace();
-  return element;
+  const beside = html(
+    "div",
+    { class: "stack" },
+    html("p", { class: "quiet" }, t("report.click")),
+    map.element,
+  );
+  return html("div", { class: "blockade" }, beside, element);
 }

@@ -65,7 +65,7 @@ export function schematic(network, pick) {
 
   function draw(width) {
     const margin = LONGEST_NAME * LETTER_PIXELS;
-    const step = Math.max(30, Math.min(110, Math.floor((width - margin - 40) / columns)));
+    const step = Math.max(24, Math.min(110, Math.floor((width - margin - 40) / columns)));
     const at = (id) => [20 + places.get(id).column * step, laneBottoms[places.get(id).lane]];
     const cross = (x, y) => svg("path", { class: "cross", d: `M${x - 7} ${y - 9}l14 18m0 -18l-14 18` });
     const place = (value, attributes, title, ...content) =>

@@ -5,26 +5,31 @@ import { html } from "../dom.js";
 import { field, form } from "../forms.js";
 import { t } from "../words.js";
 
-async function store(file, name, date, encoding, refuse) {
-  if (!/\.json$/i.test(file.name))
-    return post("networks/import", file, { name, date, encoding, filename: file.name });
-  let document;
+async function storeJson(file, name, encoding) {
+  let text, fields;
   try {
-    document = JSON.parse(
-      new TextDecoder(await encodingOf(file, encoding), { fatal: true }).decode(await file.arrayBuffer()),
+    text = new TextDecoder(await encodingOf(file, encoding), { fatal: true }).decode(
+      await file.arrayBuffer(),
     );
+    fields = JSON.parse(text);
   } catch {
     // The service says where a file goes wrong, and in what way.
-    return post(
-      "networks",
-      new Blob([file], { type: `application/json${encoding ? `; charset=${encoding}` : ""}` }),
-    );
   }
-  if (!document?.network) refuse();
-  // A whole request will do: its network and timetable are taken.
-  const { id, network, timetable } = document;
-  return post("networks", { id, name: name ?? document.name, network, timetable });
+  const asItIs = (content, charset) =>
+    post(
+      "networks",
+      new Blob([content], { type: `application/json${charset ? `; charset=${charset}` : ""}` }),
+    );
+  if (!fields?.network || !fields.timetable) return asItIs(file, encoding);
+  const { id, name: own, network, timetable, ...rest } = fields;
+  name ??= own ?? stemOf(file);
+  // A whole request will do, of which the railway is taken. Any other file is judged as it was written.
+  if (own !== undefined || Object.keys(rest).length)
+    return post("networks", { id, name, network, timetable });
+  return asItIs(text.replace(/}\s*$/, () => `,"name":${JSON.stringify(name)}}`));
 }
+
+const stemOf = (file) => file.name.replace(/\.\w+$/, "");
 
 async function encodingOf(file, stated) {
   const [first, second] = new Uint8Array(await file.slice(0, 2).arrayBuffer());
@@ -34,19 +39,26 @@ async function encodingOf(file, stated) {
 /** `stored` is given the summary of the new network. */
 export function uploadForm(stored) {
   const name = html("input", { maxlength: 500 });
-  const onchange = () => (name.value = file.files[0]?.name.replace(/\.\w+$/, "") ?? "");
-  const file = html("input", { type: "file", accept: ".json,.zip,.csv,.tsv,.txt,.xlsx", onchange });
+  const file = html("input", { type: "file", accept: ".json,.zip,.csv,.tsv,.txt,.xlsx" });
   const date = html("input", { type: "date" });
   const encoding = html("input", { placeholder: "utf-8" });
 
   async function send(read) {
     read.text(file, { needed: true });
     read.done();
-    const refuse = () => {
-      read.refuse(file, "no_network");
-      read.done();
+    const [chosen] = file.files;
+    const query = {
+      name: read.text(name) ?? stemOf(chosen),
+      date: read.text(date),
+      encoding: read.text(encoding),
+      filename: chosen.name,
     };
-    await stored(await store(file.files[0], read.text(name), read.text(date), read.text(encoding), refuse));
+    const isJson = /\.json$/i.test(chosen.name);
+    await stored(
+      await (isJson
+        ? storeJson(chosen, read.text(name), query.encoding)
+        : post("networks/import", chosen, query)),
+    );
   }
 
   return form(
@@ -54,8 +66,12 @@ export function uploadForm(stored) {
     html(
       "div",
       { class: "fields" },
-      field(t("upload.file"), file, { wide: true, hint: t("upload.formats"), answersFor: [""] }),
-      field(t("upload.name"), name, { answersFor: ["name", "/name"] }),
+      field(t("upload.file"), file, {
+        wide: true,
+        hint: t("upload.formats"),
+        answersFor: ["", "/network", "/timetable"],
+      }),
+      field(t("upload.name"), name, { hint: t("upload.nameHint"), answersFor: ["name", "/name"] }),
       field(t("upload.date"), date, { hint: t("upload.dateHint"), answersFor: ["date"] }),
       field(t("upload.encoding"), encoding, { hint: t("upload.encodingHint"), answersFor: ["encoding"] }),
     ),

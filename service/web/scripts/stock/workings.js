@@ -86,6 +86,7 @@ export function workings(scene, period, everything) {
         [[bar("blue", 1, 7, 22, 10), cut(23, 7, 14)], t("stock.cut")],
         [sampleLine("thin plain"), t("stock.atPlatform")],
         [sampleLine("thin plain dotted"), t("stock.inYard")],
+        [svg("rect", { class: "closure", width: 26, height: 14 }), t("stock.closure")],
       ),
     ],
   );

@@ -1,0 +1,64 @@
+"""The routes and commands behind the dispatcher's page."""
+
+import json
+import signal
+import subprocess
+
+import httpx
+import pytest
+
+from service.launch import RAILMEND
+from tests.live import PATIENCE_SECONDS, descendants_of, eventually, is_alive
+
+
+def test_the_route_and_the_command_draw_the_same_diagram(service, railmend, quick_request, tmp_path):
+    address = service.post(quick_request)
+    (tmp_path / "incident.json").write_text(json.dumps(service.ended(address)))
+    (tmp_path / "request.json").write_text(json.dumps(quick_request))
+    served = service.http.get(f"{address}/diagram.svg", params={"to": "Lund", "language": "es"})
+    assert served.headers["Content-Type"] == "image/svg+xml"
+    assert "Demorado" in served.text
+
+    run = railmend("plot", "request.json", "incident.json", "--to", "Lund", "--language", "es", "-o", "a.svg")
+    assert run.returncode == 0, run.stderr
+    assert (tmp_path / "a.svg").read_bytes() == served.content
+
+    refused = railmend("plot", "request.json", "incident.json", "--from", "Lunt")
+    assert (refused.returncode, refused.stdout) == (2, "")
+    assert refused.stderr.startswith("--from: Unknown station 'Lunt'")
+
+
+def test_orders_and_corridors_are_served_as_data(service, quick_request):
+    address = service.post(quick_request)
+    service.ended(address)
+    orders = service.http.get(f"{address}/orders").json()["orders"]
+    assert [(o["time"], o["station"], o["kind"], o["train"], o.get("until")) for o in orders] == [
+        ("07:00", "K", "wrong_line", "1", None),
+        ("07:08", "L", "hold", "2", "07:10"),
+    ]
+    corridors = service.http.get(f"{address}/corridors").json()["corridors"]
+    assert corridors == [{"stations": ["K", "L", "M"], "disrupted": True}]
+    for query in ("alternative=0", "corridor=2", "end=05:00", "width=5", "theme=pink"):
+        problem = service.http.get(f"{address}/diagram.svg?{query}").json()
+        assert (problem["status"], problem["errors"][0]["parameter"]) == (422, query.split("=")[0])
+
+
+@pytest.mark.parametrize("path", ["/web/missing.js", "/web/scripts", "/web/%2e%2e/app.py"])
+def test_only_the_page_s_own_files_are_served(service, path):
+    assert service.http.get(path).status_code == 404
+
+
+def test_the_demo_serves_its_solved_incident_until_interrupted(tmp_path):
+    command = [*RAILMEND, "demo", "--serve"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as demo:
+        try:
+            link = next(line for line in demo.stderr if b"/#/" in line).split()[-1].decode()
+            page = httpx.get(link, trust_env=False, timeout=PATIENCE_SECONDS)
+            incident = httpx.get(link.replace("/#/", "/v1/"), trust_env=False, timeout=PATIENCE_SECONDS)
+            started = descendants_of(demo.pid)
+        finally:
+            demo.send_signal(signal.SIGINT)
+        assert demo.wait(PATIENCE_SECONDS) == 0
+    assert "default-src 'none'" in page.headers["Content-Security-Policy"]
+    assert incident.json()["result"]["status"] == "optimal"
+    eventually(lambda: not any(map(is_alive, started)))
