@@ -1,6 +1,6 @@
-"""The service under load: `python benchmarks/service_load.py`. It starts a default `railmend serve` of its own.
+"""The service under load: `python benchmarks/service_load.py`.
 
-Exits with 1 if a figure misses its target.
+It starts a default `railmend serve` of its own, and exits with 1 if a figure misses its target.
 """
 
 import random

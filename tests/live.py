@@ -83,7 +83,7 @@ def _start(stack, *flags, **environment):
 
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
-    """One `railmend serve` with one worker for each queue, shared by all tests. Leave nothing running on it."""
+    """One `railmend serve` with a worker for each queue, shared by all. Leave nothing running on it."""
     with ExitStack() as stack:
         yield _start(stack, "--data-dir", tmp_path_factory.mktemp("service"), "--workers", 1)
 

@@ -30,6 +30,7 @@ def test_every_setting_is_in_the_table():
 
 def test_schemathesis_finds_no_server_error_and_no_mismatch(start_service, quick_request, tmp_path):
     service = start_service("--workers", 1)
+    service.http.get("/openapi.json")  # Built on first use, for which Schemathesis waits only 10 s.
     # Real ids, or every route below one would only ever answer 404.
     jobs = {name: service.post(kind.example, f"/v1/{name}") for name, kind in KINDS.items()}
     ids = {name: service.ended(address)["id"] for name, address in jobs.items()}
@@ -51,6 +52,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(start_service, quick
             "run",
             f"{service.http.base_url}/openapi.json",
             *flags.split(),
+            "--request-timeout=120",
         ],
         cwd=tmp_path,
         env={"NO_COLOR": "1"},
