@@ -8,8 +8,9 @@ import typer
 from service.cli import rolling_stock as shared
 from service.cli.files import EncodingOption
 from service.cli.importing import read_tables
+from service.cli.planning import PlotOption, TimeLimitOption, check_outputs, stop_on_interrupt
 from service.cli.rolling_stock import figure, show_table
-from service.cli.terminal import NO_PLAN, JsonFlag, refuse, say
+from service.cli.terminal import JsonFlag, refuse, say
 
 if TYPE_CHECKING:
     from schemas.fleet import FleetFigures, FleetRequest, FleetResult
@@ -37,9 +38,9 @@ def fleet(
     allow_unmet: Annotated[
         bool | None, typer.Option(help="Whether passengers may go without a seat.")
     ] = None,
-    time_limit: shared.TimeLimitOption = None,
+    time_limit: TimeLimitOption = None,
     duties: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the duties as CSV.")] = None,
-    plot: shared.PlotOption = None,
+    plot: PlotOption = None,
     encoding: EncodingOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -48,7 +49,7 @@ def fleet(
     from engine.rolling_stock.fleet.search import plan_fleet
     from engine.rolling_stock.fleet.tables import write_duties
 
-    shared.check_outputs(plot, duties)
+    check_outputs([source, unit_types, stations], plot, duties)
     flags = {
         "types": types or None,
         "max_cars": max_cars,
@@ -62,15 +63,16 @@ def fleet(
         "time_limit": time_limit,
     }
     request = _read_request(source, {"unit_types": unit_types, "stations": stations}, flags, encoding)
-    result = plan_fleet(request, shared.on_interrupt())
-    if as_json:
-        print(result.model_dump_json(ensure_ascii=True))
-    else:
-        _print_summary(result)
-    if not result.has_plan:
-        raise typer.Exit(NO_PLAN)
-    shared.save(duties, lambda path: path.write_bytes(write_duties(result).encode("utf-8-sig")))
-    shared.save(plot, lambda path: plot_fleet(result, path))
+    result = plan_fleet(request, stop_on_interrupt())
+    shared.finish(
+        result,
+        as_json,
+        _print_summary,
+        [
+            (duties, lambda path: path.write_bytes(write_duties(result).encode("utf-8-sig"))),
+            (plot, lambda path: plot_fleet(result, path)),
+        ],
+    )
 
 
 def _read_request(
@@ -96,7 +98,7 @@ def _read_request(
         except TableError as error:
             refuse(str(error))
         rows[field], fields[field] = [row for row, _ in found], [item for _, item in found]
-    return shared.with_flags(source, fields, flags, FleetRequest, admit_fleet, rows)
+    return shared.as_request(source, fields, flags, FleetRequest, admit_fleet, rows)
 
 
 def _print_summary(result: "FleetResult") -> None:

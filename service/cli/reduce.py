@@ -7,8 +7,9 @@ import typer
 
 from service.cli import rolling_stock as shared
 from service.cli.files import EncodingOption, RequestFile
+from service.cli.planning import PlotOption, TimeLimitOption, check_outputs, stop_on_interrupt
 from service.cli.rolling_stock import figure, show_table
-from service.cli.terminal import NO_PLAN, JsonFlag, say
+from service.cli.terminal import JsonFlag, say
 
 if TYPE_CHECKING:
     from schemas.reduction import ReductionResult
@@ -24,11 +25,11 @@ def reduce(
     max_retime: Annotated[int | None, typer.Option(metavar="MINUTES", help="The most they move.")] = None,
     skip_stops: Annotated[bool | None, typer.Option(help="Whether a train may leave out calls.")] = None,
     method: Annotated[str | None, typer.Option(metavar="exact|heuristic", help="Default: exact.")] = None,
-    time_limit: shared.TimeLimitOption = None,
+    time_limit: TimeLimitOption = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a request for `solve` here.")
     ] = None,
-    plot: shared.PlotOption = None,
+    plot: PlotOption = None,
     encoding: EncodingOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -38,7 +39,7 @@ def reduce(
     from engine.rolling_stock.reduction.search import reduce_service
     from schemas.reduction import ReductionRequest
 
-    shared.check_outputs(plot, output)
+    check_outputs([request_file], plot, output)
     units = [{"station": name, "count": n} for name, n in shared.read_counts("--withdraw", withdraw or ())]
     flags = {
         "remove": remove,
@@ -50,17 +51,18 @@ def reduce(
         "time_limit": time_limit,
     }
     fields = shared.read_fields(request_file, encoding)
-    request = shared.with_flags(request_file, fields, flags, ReductionRequest, admit_reduction)
-    result = reduce_service(request, shared.on_interrupt())
-    if as_json:
-        print(result.model_dump_json(ensure_ascii=True))
-    else:
-        _print_summary(result)
-    if not result.has_plan:
-        raise typer.Exit(NO_PLAN)
+    request = shared.as_request(request_file, fields, flags, ReductionRequest, admit_reduction)
+    result = reduce_service(request, stop_on_interrupt())
     railway = result.model_dump_json(include={"network", "timetable", "rules"}, exclude_none=True, indent=1)
-    shared.save(output, lambda path: path.write_text(railway + "\n", encoding="utf-8"))
-    shared.save(plot, lambda path: plot_reduction(request, result, path))
+    shared.finish(
+        result,
+        as_json,
+        _print_summary,
+        [
+            (output, lambda path: path.write_text(railway + "\n", encoding="utf-8")),
+            (plot, lambda path: plot_reduction(request, result, path)),
+        ],
+    )
 
 
 def _print_summary(result: "ReductionResult") -> None:

@@ -1,21 +1,21 @@
-"""What `fleet` and `reduce` share: flags laid over a request, Ctrl-C, output files and the ending."""
+"""What `fleet` and `reduce` share: flags laid over a request, and the ending."""
 
-import signal
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from threading import Event
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import typer
 
 from service.cli.files import ModelT, read_document
-from service.cli.terminal import refuse, say
+from service.cli.planning import saving
+from service.cli.terminal import NO_PLAN, refuse, say
 
 if TYPE_CHECKING:
     from engine.tables import Row
+    from schemas.fleet import FleetResult
+    from schemas.reduction import ReductionResult
 
-TimeLimitOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="Of wall clock. Default: 60.")]
-PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result, as .svg or .png.")]
+ResultT = TypeVar("ResultT", "FleetResult", "ReductionResult")
 
 
 def read_fields(path: Path, encoding: str | None) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def read_fields(path: Path, encoding: str | None) -> dict[str, Any]:
     return {name: value for name, value in document.items() if name not in incident}
 
 
-def with_flags(
+def as_request(
     path: Path,
     fields: dict[str, Any],
     flags: dict[str, Any],
@@ -67,36 +67,25 @@ def read_counts(flag: str, values: Iterable[str]) -> list[tuple[str, int]]:
     return counts
 
 
-def check_outputs(plot: Path | None, output: Path | None) -> None:
-    """Before the search, so that its result is not lost to a mistyped folder."""
-    from engine.plotting import PlotError, check_plot_path
-
-    if output and (output.is_dir() or not output.parent.is_dir()):
-        refuse(f"{output}: Expected the name of a file in a folder that exists.")
+def finish(
+    result: ResultT,
+    as_json: bool,
+    summarise: Callable[[ResultT], None],
+    files: Iterable[tuple[Path | None, Callable[[Path], object]]],
+) -> None:
+    """Files come first, so that a closed pipe cannot lose them; the result is printed even if one fails."""
     try:
-        if plot:
-            check_plot_path(plot)
-    except PlotError as error:
-        refuse(str(error))
-
-
-def save(path: Path | None, write: Callable[[Path], object]) -> None:
-    from engine.plotting import PlotError
-
-    try:
-        if path:
-            write(path)
-    except PlotError as error:
-        refuse(str(error))
-    except OSError as error:
-        refuse(f"{path}: {error.strerror}.")
-
-
-def on_interrupt() -> Callable[[], bool]:
-    """Whether Ctrl-C has been pressed since."""
-    pressed = Event()
-    signal.signal(signal.SIGINT, lambda *_: pressed.set())
-    return pressed.is_set
+        for path, write in files if result.has_plan else ():
+            if path:
+                with saving(path):
+                    write(path)
+    finally:
+        if as_json:
+            print(result.model_dump_json(ensure_ascii=True))
+        else:
+            summarise(result)
+    if not result.has_plan:
+        raise typer.Exit(NO_PLAN)
 
 
 def show_table(title: str, rows: Sequence[Sequence[str]]) -> None:
