@@ -12,11 +12,13 @@ from schemas.request import Request
 from schemas.timetable import start_of
 from service.incidents import find_incident, plan_of, request_of
 from service.problems import Refusal
-from workers.chains import Acceptance, Chains
+from workers.chains import Acceptance, Chains, Published
 from workers.store import Store
 
 PUBLISHED_FOR = dt.timedelta(hours=24)
 """After its acceptance or its last train, whichever is later."""
+PUBLISHED_YEARS = range(1971, 3000)
+"""GTFS-Realtime has no time before 1970, and one such plan would break the feeds for all."""
 
 _parsed: dict[tuple[str, int | None], AcceptedPlan] = {}
 """The plans now published, by incident and alternative. An ended incident's result never changes."""
@@ -29,21 +31,27 @@ def accept(store: Store, job_id: str, alternative: int | None, record: Callable[
     if incident.status not in ENDED:
         detail = f"The incident is {incident.status}, so its plan may still change. Wait for it, or stop it."
         raise Refusal(409, "not-ended", detail)
-    plan_of(store, job_id, alternative)
+    plan = AcceptedPlan(incident.chain_id, request_of(store, job_id), plan_of(store, job_id, alternative))
+    if (date := plan.request.timetable.date) and date.year not in PUBLISHED_YEARS:
+        raise Refusal(409, "unpublishable", f"The timetable is dated {date}, which the feeds cannot express.")
     now = dt.datetime.now(dt.UTC)
     acceptance = Acceptance(
         incident=job_id,
         alternative=alternative,
         at=now,
-        until=max(now, _end_of_service(request_of(store, job_id)) or now) + PUBLISHED_FOR,
+        until=max(now, _end_of_service(plan.request) or now) + PUBLISHED_FOR,
         network_id=incident.network_id,
     )
     with chains.lock(incident.chain_id), store.redis.pipeline() as transaction:
         earlier = chains.accepted(incident.chain_id)
-        if not (earlier and (earlier.incident, earlier.alternative) == (job_id, alternative)):
+        same = earlier and (earlier.incident, earlier.alternative) == (job_id, alternative)
+        if not (earlier and same and earlier.until > now):
             chains.settle(incident.chain_id, acceptance, transaction)
             record(transaction)
             transaction.execute()
+    with _parsing:
+        _parsed.setdefault((job_id, alternative), plan)
+        _forget_unpublished(chains.published())
 
 
 def withdraw(store: Store, job_id: str, record: Callable[[Pipeline], None]) -> None:
@@ -64,16 +72,20 @@ def published(store: Store, network_id: str | None) -> tuple[list[AcceptedPlan],
     """The accepted plans, and the feeds' timestamp."""
     with _parsing:
         current = Chains(store).published()
-        wanted = {(each.incident, each.alternative): chain for chain, each in current.plans.items()}
-        for stale in _parsed.keys() - wanted.keys():
-            del _parsed[stale]
+        _forget_unpublished(current)
         plans = []
-        for key, chain in wanted.items():
-            if network_id in (None, current.plans[chain].network_id) and store.read(key[0]):
+        for chain, acceptance in current.plans.items():
+            key = acceptance.incident, acceptance.alternative
+            if network_id in (None, acceptance.network_id):
                 if key not in _parsed:
                     _parsed[key] = AcceptedPlan(chain, request_of(store, key[0]), plan_of(store, *key))
                 plans.append(_parsed[key])
         return plans, current.timestamp
+
+
+def _forget_unpublished(current: Published) -> None:
+    for stale in _parsed.keys() - {(each.incident, each.alternative) for each in current.plans.values()}:
+        del _parsed[stale]
 
 
 def _end_of_service(request: Request) -> dt.datetime | None:

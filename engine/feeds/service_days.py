@@ -1,7 +1,9 @@
 """Which service day an instant belongs to, and which day of a feed to show when none is named."""
 
 import datetime as dt
+from calendar import SATURDAY
 from collections.abc import Callable, Sequence
+from itertools import islice
 from zoneinfo import ZoneInfo
 
 from engine.feeds.draft import DAY_SECONDS, Assumptions
@@ -18,7 +20,7 @@ _DAYS_SEARCHED = 400
 
 
 def nearest_day(feed: bytes, day: dt.date, routes: Sequence[str], encoding: str | None) -> dt.date:
-    """The day with trains that is closest to `day`; failing any, `day`."""
+    """`day` if it has trains, or else the closest day that has, a working day if there is one."""
     with open_feed(feed, encoding) as files:
         known, calendar = read_routes(files), read_calendar(files)
         chosen = choose_routes(known, routes, Assumptions())
@@ -28,7 +30,9 @@ def nearest_day(feed: bytes, day: dt.date, routes: Sequence[str], encoding: str 
     centre = min(max(day, first), last).toordinal()
     around = (centre + offset for offset in sorted(range(_DAYS_SEARCHED, -_DAYS_SEARCHED, -1), key=abs))
     days = (dt.date.fromordinal(n) for n in around if first.toordinal() <= n <= last.toordinal())
-    return next((each for each in days if services & calendar.services_on(each)), day)
+    served = (each for each in days if services & calendar.services_on(each))
+    nearest = list(islice(served, 7))
+    return min(nearest, key=lambda each: each != day and each.weekday() >= SATURDAY, default=day)
 
 
 def day_of(

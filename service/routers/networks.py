@@ -97,10 +97,10 @@ async def import_file(
         raise invalid("multipart", "Send the file itself as the body, as `curl --data-binary @FILE` does.")
     recipe = Recipe(
         filename=filename,
-        routes=[route.strip() for listed in routes or () for route in listed.split(",") if route.strip()],
+        routes=[route for route in routes or () if route.strip()],
         timezone=timezone,
         min_tracks=min_tracks,
-        encoding=encoding or body.charset,
+        encoding=encoding or (None if body.data.startswith(b"PK") else body.charset),
         sheet=sheet,
     )
 

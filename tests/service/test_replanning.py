@@ -98,7 +98,7 @@ def test_revisions_posted_at_once_lose_nothing(service, first):
 
 
 def test_the_past_stands_when_a_blockade_lasts_longer(service):
-    first = solved(service, retiro_tigre())
+    first = solved(service, retiro_tigre() | {"solve": {"models": ["compact"]}})
     second = revised(service, first, end="14:40", now="13:50")
 
     def past(incident):
@@ -144,15 +144,13 @@ def test_what_ifs_stand_side_by_side_and_outside_the_incidents(service, quick_re
     assert again.json()["items"][1]["id"] == answer["items"][1]["id"]
 
 
-def test_what_ifs_wait_behind_incidents(service, first, endless_request, quick_request):
+def test_what_ifs_do_not_use_the_incidents_queue(service, first, endless_request):
     busy = service.post(endless_request)
     service.once_it_has("started_at", busy)
-    service.http.post(at(first, "what-if"), json={"extra_minutes": [10]})
-    later = service.post(quick_request)
-    assert service.http.post(f"{busy}/accept").json()["type"] == "urn:railmend:not-ended"
+    answered = service.http.post(at(first, "what-if"), json={"extra_minutes": [10]}, headers=WAIT)
+    too_soon = service.http.post(f"{busy}/accept")
     service.http.post(f"{busy}/stop")
-    [what_if] = service.http.get(at(first, "what-if"), headers=WAIT).json()["items"]
-    assert service.ended(later)["started_at"] < what_if["started_at"]
+    assert (answered.status_code, too_soon.json()["type"]) == (200, "urn:railmend:not-ended")
 
 
 def test_only_the_latest_accepted_plan_of_a_chain_is_published(service, first):
@@ -199,3 +197,10 @@ def test_an_incident_without_a_plan_is_neither_accepted_nor_downloaded(service, 
     assert service.http.get(at(first, "plan.csv")).status_code == 409
     second = revised(service, first, rules={"max_delay": 5})
     assert (second["in_force"], second["changes"], second["result"]["objective"]) == (None, None, 4)
+
+
+def test_a_plan_that_would_break_the_feeds_is_not_accepted(service, quick_request):
+    quick_request["timetable"] |= {"date": "1960-01-01", "timezone": "UTC"}
+    refused = service.http.post(at(solved(service, quick_request), "accept"))
+    assert refused.json()["type"] == "urn:railmend:unpublishable"
+    assert service.http.get("/v1/feeds/alerts").status_code == 200
