@@ -9,7 +9,12 @@ from engine.grids import Grid, Line, read_grid
 from engine.tables import Row, TableError, find_rows
 from engine.text import TextError, decode
 
-_COMMENT = re.compile(r'(?:^|(?<=\r))[ \t"]*#[^\r\n]*|[ \t]#[^\r\n;,]*(?=[\r\n]|\Z)', re.MULTILINE)
+_COMMENT = re.compile(
+    r"""(?:^|(?<=\r)) [ \t"]* \# (?! N/A | [A-Z/0]+[!?] ) [^\r\n]*  # A row, but not a formula's error.
+    | [ \t] \# [^\r\n;,]* (?=[\r\n]|\Z)  # The end of a row.
+    """,
+    re.MULTILINE | re.VERBOSE,
+)
 _NUMBERS = re.compile(r"[+-]?[0-9][0-9 .]*")
 
 

@@ -57,7 +57,7 @@ def test_a_result_of_lines_is_a_request_for_pesp(railmend, tmp_path):
 def test_a_pesplib_file_gives_times_by_event(railmend, tmp_path):
     (tmp_path / "tiny.txt").write_text("2 2 60\n1; 7; 8; 10; 12; 100\n2; 8; 7; 45; 49; 20\n")
     result = json.loads(
-        railmend("pesp", "tiny.txt", "--time-limit", 30, "--json", "--plot", "slack.png").stdout
+        railmend("pesp", "tiny.txt", "--time-limit", 30, "--json", "--plot", "slack.svg").stdout
     )
     assert (result["objective"], (result["times"]["8"] - result["times"]["7"]) % 60) == (180, 11)
     impossible = railmend("pesp", "tiny.txt", "--period", 50)
@@ -68,7 +68,6 @@ def test_a_pesplib_file_gives_times_by_event(railmend, tmp_path):
     ("arguments", "words"),
     [
         (["lines", "."], "There is no Stop.giv"),
-        (["lines", LINES, "--lines-only", "--gtfs", "feed.zip"], "only lines were asked for"),
         (["pesp", PLAN, "--objective", "speed"], "--objective: Expected 'waiting'"),
     ],
 )

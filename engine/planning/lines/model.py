@@ -67,7 +67,8 @@ def choose(market: Market, pool: list[PoolLine], given_up: Sequence[Revision], d
         for stage, riders, most in rides:
             model.chgVarUb(stage, 0 if same_rides and riders <= 0 else most)
         mip.start_from(model, known)
-        if deadline.within(TIE_BREAK_SECONDS).solve(model).has_solution:
+        patience = deadline.share(0.3) if same_rides else deadline.within(TIE_BREAK_SECONDS)
+        if patience.solve(model).has_solution:
             choice, known = read(outcome), _solution(model)
         model.freeTransform()
     return choice

@@ -40,7 +40,7 @@ def search(market: Market, pool: list[PoolLine], deadline: Deadline) -> Search:
             break
         timetable = None
         if request.needs_timetable:
-            timetable = try_plan(line_plan(request, choice.running), deadline.share(0.3))
+            timetable = try_plan(line_plan(request, choice.running), deadline.share(0.5))
         if timetable is None or timetable.has_timetable:
             found.choice, found.timetable = choice, timetable
             break

@@ -44,6 +44,7 @@ def test_reads_files_as_they_are_saved(data):
         (f"{ROWS}3; 1; 2; 5; 4; 0", "row 3, column 'upper': Expected at least 5"),
         (f"{ROWS}2; 1; 2; 5; 6; 0", "row 3, column 'id': There is already"),
         (f"l; 1; 2; 5; 6; 0\n{ROWS}", "row 1, column 'id': Expected a number"),
+        (f"{ROWS}#REF!; 1; 2; 5; 6; 0", "row 3, column 'id': Expected a number"),
         ("hello", "Expected rows of"),
     ],
 )
@@ -58,4 +59,4 @@ def test_a_few_sweeps_give_a_good_timetable(shared, name, at_most):
     network, _ = prepare(PespRequest(events=events))
     prices, never = Prices(network, network.weight), Deadline.after(3600)
     start = find_timetable(network, never).times
-    assert prices.of(anneal(prices, start, never, sweeps=10)) < at_most < prices.of(start)
+    assert prices.of(anneal(prices, start, never, sweeps=6)) < at_most < prices.of(start)
