@@ -54,7 +54,7 @@ def test_tracks_limit_the_frequency(tracks, most):
 
 def test_cost_equals_enumeration():
     statuses = set()
-    for seed in range(12):
+    for seed in range(25):
         draw = random.Random(seed)
         loads = {section: draw.randint(1, 3) for section in ("AB", "BC", "CD", "BE")}
         pool = {
