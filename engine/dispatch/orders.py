@@ -28,7 +28,12 @@ def list_orders(plan: Plan) -> list[Order]:
             if run.ends_short:
                 orders.append(_end(plan, run))
     now = plan.result.now or 0
-    return sorted((o for o in orders if max(o.time, o.until or 0) >= now), key=lambda order: order.time)
+    return sorted((order for order in orders if _last_moment(order) >= now), key=lambda order: order.time)
+
+
+def _last_moment(order: Order) -> Clock:
+    """A train that stands can be told until it leaves."""
+    return order.until if order.until and order.kind in ("hold", "end") else order.time
 
 
 def _cancel(journey: Journey) -> Order:

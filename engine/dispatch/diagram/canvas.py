@@ -10,7 +10,6 @@ from schemas.dispatch import Theme
 Point = tuple[float, float]
 
 TEXT_PIXELS = 12
-TURN_PIXELS = 9
 
 
 def add(parent: Element, tag: str, text: str | None = None, **attributes: str | float) -> Element:

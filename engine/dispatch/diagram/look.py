@@ -7,7 +7,16 @@ from schemas.dispatch import Language, Theme
 
 Ink = Literal["paper", "text", "quiet", "grid", "faint", "train", "red", "amber", "blue", "violet", "green"]
 LineMark = Literal[
-    "planned", "on_time", "shortened", "delayed", "cancelled", "wrong_line", "diverted", "turn", "yard_turn"
+    "planned",
+    "timetable",
+    "on_time",
+    "shortened",
+    "delayed",
+    "cancelled",
+    "wrong_line",
+    "diverted",
+    "turn",
+    "yard_turn",
 ]
 AreaMark = Literal["closed", "partly_closed", "slow"]
 
@@ -19,7 +28,7 @@ INKS: dict[Theme, dict[Ink, str]] = {
         "text": "#17202b",
         "quiet": "#586474",
         "grid": "#edf0f3",
-        "faint": "#b9c1cc",
+        "faint": "#b0b9c6",
         "train": "#66748a",
         "red": "#c8281e",
         "amber": "#b35c00",
@@ -32,7 +41,7 @@ INKS: dict[Theme, dict[Ink, str]] = {
         "text": "#e6ebf1",
         "quiet": "#9ba8b8",
         "grid": "#222a35",
-        "faint": "#4d5969",
+        "faint": "#5d6b7e",
         "train": "#8b9ab0",
         "red": "#ff7b70",
         "amber": "#f5ad42",
@@ -53,6 +62,7 @@ class Stroke:
 
 STROKES: dict[LineMark, Stroke] = {
     "planned": Stroke("faint", 0.8),
+    "timetable": Stroke("train", 1.1),  # Without a plan, there is nothing for it to lie beneath.
     "on_time": Stroke("train", 1.1),
     "cancelled": Stroke("red", 1.6, "4 4"),
     "shortened": Stroke("blue", 1.9),
@@ -69,6 +79,7 @@ WORDS: dict[Language, dict[str, str]] = {
         "title": "Time–distance diagram",
         "no_plan": "timetable only, no plan",
         "planned": "Timetable",
+        "timetable": "Timetable",
         "on_time": "Runs as planned",
         "shortened": "Cut short",
         "delayed": "Late (+min)",
@@ -89,6 +100,7 @@ WORDS: dict[Language, dict[str, str]] = {
         "title": "Gráfico espacio–tiempo",
         "no_plan": "solo el horario, sin plan",
         "planned": "Horario",
+        "timetable": "Horario",
         "on_time": "Circula según horario",
         "shortened": "Recorrido limitado",
         "delayed": "Demorado (+min)",

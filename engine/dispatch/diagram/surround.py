@@ -121,7 +121,7 @@ def draw_legend(parent: Element, pen: Pen, top: float, view: View) -> int:
     def entry(mark: str) -> float:
         nonlocal x, y
         words = WORDS[view.language][mark]
-        width = 44 + text_width(words, 11.5)
+        width = 42 + text_width(words, 11.5)
         if x + width > view.width and x > 12:
             x, y = 12, y + LEGEND_ROW_PIXELS
         pen.text(parent, (x + 30, y + 4), words, "quiet", font_size=11.5)

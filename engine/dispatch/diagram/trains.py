@@ -6,7 +6,7 @@ from itertools import groupby
 from math import inf
 from xml.etree.ElementTree import Element
 
-from engine.dispatch.diagram.canvas import TURN_PIXELS, Pen, Point, add, path_through, text_width
+from engine.dispatch.diagram.canvas import Pen, Point, add, path_through, text_width
 from engine.dispatch.diagram.frame import Frame
 from engine.dispatch.diagram.labels import LABEL_PIXELS, Space
 from engine.dispatch.diagram.look import STROKES, LineMark
@@ -14,9 +14,9 @@ from engine.dispatch.journeys import Journey, Move, Plan
 from engine.plotting import label
 
 MOST_LABELS = 150
-CROWDED_FROM = 7
+CROWDED_FROM = 9
 """Lines for every hundred pixels of width, from which unchanged trains are faded and not named."""
-_UNCHANGED = ("on_time", "planned")
+_UNCHANGED = ("on_time", "timetable")
 _MOST_HARM = 24
 
 
@@ -46,24 +46,24 @@ def draw_trains(parent: Element, pen: Pen, space: Space, plan: Plan) -> None:
         group = add(parent, "g", data_train=str(line.train))
         add(group, "title", label(plan.journeys[line.train].train, 200))
         pen.line(group, line.mark, path_through([line.points]))
-        if line.mark not in _UNCHANGED:
-            space.cross(line.points, 1)
-        elif crowded:
-            group.set("opacity", "0.45" if line.mark == "on_time" else "1")
-        elif line.label or line.mark == "on_time":
-            space.cross(line.points, 0.3)
+        if crowded and line.label and line.label[1] in _UNCHANGED:
+            group.set("stroke-opacity", "0.45")
+        elif line.mark != "planned":
+            space.cross(line.points, 0.3 if line.mark in _UNCHANGED else 1)
     _draw_turns(parent, pen, frame, plan, space)
     _draw_labels(parent, pen, lines, space, crowded)
 
 
 def _lines(frame: Frame, index: int, journey: Journey, wrong_line_since: float) -> Iterator[Line]:
     name = label(journey.train, 16)
-    no_plan = not journey.runs and not journey.cancelled
+    if not journey.runs and not journey.cancelled:
+        for points in frame.lines(journey.planned):
+            yield Line(index, "timetable", points, (name, "timetable"))
     moves = [move for run in journey.runs for move in run.moves]
-    if no_plan or any(_lateness(move) for move in moves):
+    if any(_lateness(move) for move in moves):
         dropped = set(journey.cancelled)
         for points in frame.lines(hop for hop in journey.planned if hop not in dropped):
-            yield Line(index, "planned", points, (name, "planned") if no_plan else None)
+            yield Line(index, "planned", points)
     for points in frame.lines(journey.cancelled):
         yield Line(index, "cancelled", points, None if journey.runs else (name, "cancelled"))
     for run in journey.runs:
@@ -114,7 +114,7 @@ def _draw_turns(parent: Element, pen: Pen, frame: Frame, plan: Plan, space: Spac
         levels = busy_until.setdefault((arriving.destination, side), [0, 0, 0])
         level = next((n for n, until in enumerate(levels) if until <= arriving.arrival), len(levels) - 1)
         levels[level] = leaving.departure
-        depth = side * (TURN_PIXELS - 3 + 4 * level)
+        depth = side * (6 + 4 * level)
         start, end = (frame.x(arriving.arrival), y), (frame.x(leaving.departure), y)
         group = add(
             parent, "g", data_train=str(position[run.train]), data_onto=str(position[following.train])

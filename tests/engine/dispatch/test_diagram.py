@@ -72,7 +72,7 @@ def test_a_stretch_and_a_period_can_be_chosen(plan_of, on_time):
 def test_without_a_plan_the_timetable_is_drawn_and_called_so(plan_of):
     drawing = Drawing(plan_of())
     assert drawing.texts[0].endswith("(timetable only, no plan)")
-    assert (len(drawing.lines("planned")), drawing.lines("on_time")) == (2, [])
+    assert (len(drawing.lines("timetable")), drawing.lines("on_time")) == (2, [])
 
 
 def test_names_stay_text(document, plan_of, on_time):

@@ -49,6 +49,8 @@ def test_time_is_ordered_where_it_is_lost_and_not_where_it_is_carried(plan_of):
 def test_what_is_over_is_left_out(plan_of, turned):
     assert orders(plan_of(*turned, now="07:13"), "kind") == [("end",)]
     assert orders(plan_of(*turned, now="07:14"), "kind") == []
+    under_way = ["K L 07:00 07:15 K-1", "L M 07:15 07:23 K-1"]
+    assert orders(plan_of(under_way, ["M L", "L K"], now="07:05"), "kind") == []
 
 
 def test_the_wrong_line_is_one_order_for_its_whole_stretch(plan_of, on_time):

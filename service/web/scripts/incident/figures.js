@@ -32,12 +32,11 @@ export function figures(plan) {
 
 /** How the plan stands against its bound and against the usual contingency plan, in sentences. */
 export function verdict({ status, objective, bound, contingency, relaxations }) {
-  const saving = contingency?.objective > objective ? 1 - objective / contingency.objective : 0;
   const comparable = contingency?.relaxed === relaxations.length > 0;
   return [
     t("verdict.verified"),
     status === "feasible" && bound > 0 && t("verdict.bound", { bound }),
-    comparable && saving >= 0.005 && t("verdict.saving", { percent: Math.round(100 * saving) }),
+    comparable && contingency.objective > objective && t("verdict.usual", contingency),
   ]
     .filter(Boolean)
     .join(" ");

@@ -149,10 +149,10 @@ export default {
   "figure.objective": "Cost",
   "verdict.verified": "Checked by the verifier.",
   "verdict.bound": "No plan costs less than {bound}.",
-  "verdict.saving": "It costs {percent}% less than turning every train at the blockade.",
+  "verdict.usual": "Turning every train at the blockade would cost {objective}.",
   "orders.title": "Orders",
   "orders.print": "Print",
-  "orders.none": "None: from now on every train runs as it is.",
+  "orders.none": "No orders are needed.",
   "order.cancel": "cancel {train} to {to}",
   "order.end.platformOnto":
     "end {train}, turn onto {other}, platform\u00a0{platform}; leaves\u00a0{until}{late}",

@@ -150,10 +150,10 @@ export default {
   "figure.objective": "Costo",
   "verdict.verified": "Comprobado por el verificador.",
   "verdict.bound": "Ningún plan cuesta menos de {bound}.",
-  "verdict.saving": "Cuesta un {percent} % menos que invertir todos los trenes en el corte.",
+  "verdict.usual": "Invertir todos los trenes en el corte costaría {objective}.",
   "orders.title": "Órdenes",
   "orders.print": "Imprimir",
-  "orders.none": "Ninguna: desde ahora todos los trenes siguen como están.",
+  "orders.none": "No hace falta ninguna orden.",
   "order.cancel": "cancelar {train} a {to}",
   "order.end.platformOnto":
     "terminar {train}, invertir como {other}, andén\u00a0{platform}; sale\u00a0{until}{late}",
