@@ -65,11 +65,11 @@ def embedded_server(data_dir: Path) -> Iterator[EmbeddedServer]:
         child = Child("embedded server", [str(get_binary_path()), *arguments], keep_open=[lock.fileno()])
         stack.enter_context(child)
         url = f"unix://{quote(str(socket))}"
+        (data_dir / _ADDRESS).write_text(url)
         while not _answers(url):
             if child.process.poll() is not None:
                 raise CannotStart(f"The embedded server ended as it started; see {log}.")
             time.sleep(0.01)
-        (data_dir / _ADDRESS).write_text(url)
         yield EmbeddedServer(url, child)
 
 

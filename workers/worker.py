@@ -79,6 +79,9 @@ class _Worker(Worker):
     def handle_warm_shutdown_request(self) -> None:
         drain()
 
+    def set_shutdown_requested_date(self) -> None:
+        """RQ would write to Redis from the signal handler, and quit in mid-job if that failed."""
+
     def register_death(self) -> None:
         if self.horse_pid:  # Only after an error: no job may run on unwatched.
             self.kill_horse()
