@@ -46,11 +46,15 @@ def severity(replay: Replay, schedule: Schedule) -> int:
     return max((ORDER.index(item.rule) + 1 for item in relaxations), default=0)
 
 
-def stand_by_plan(replay: Replay) -> tuple[Schedule, float] | None:
-    """A plan that needs no solver, with its cost at the ladder's prices."""
-    schedule = first_come_first_served(replay) or wait_it_out(replay)
-    priced = Leeway(hold=1, later=NEVER, misplace_units=True, everywhere=True)
-    return None if schedule is None else (schedule, draft_problem(replay, priced).cost(schedule))
+def priced(replay: Replay, schedule: Schedule) -> float:
+    """The cost of a schedule from elsewhere, with its loosened rules at the ladder's prices."""
+    anything = Leeway(cut_reach=NEVER, hold=1, later=NEVER, misplace_units=True, everywhere=True)
+    return draft_problem(replay, anything if severity(replay, schedule) else Leeway()).cost(schedule)
+
+
+def stand_by_plan(replay: Replay) -> Schedule | None:
+    """A plan that needs no solver."""
+    return first_come_first_served(replay) or wait_it_out(replay)
 
 
 def loosen(

@@ -8,8 +8,9 @@ from math import inf
 from random import Random
 from time import monotonic
 
+from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.grid import NEVER
-from engine.rescheduling.facts.schedule import Schedule, as_expected
+from engine.rescheduling.facts.schedule import Schedule, as_expected, as_stated
 from engine.rescheduling.formulations.scip import BETTER_BY
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.scope import Scope
@@ -60,6 +61,25 @@ def undisturbed(problem: Problem) -> Schedule | None:
         least += min(options.values()) if part.runs is None else options[part.runs]
     least -= sum({link.departure: link.reward for link in problem.links}.values())
     return schedule if problem.cost(schedule) <= max(least, 0) + BETTER_BY else None
+
+
+def still_in_force(replay: Replay) -> Schedule | None:
+    """The plan in force, if the news has not upset it. Starting from it, only a cheaper plan replaces it."""
+    day = replay.day
+    if day.request.in_force is None:
+        return None
+    schedule = as_stated(day, day.request.in_force)
+    for event, time in enumerate(schedule.times):
+        if schedule.runs[event >> 1]:
+            if (
+                time < day.floor[event]
+                or (day.happened[event] and time != day.floor[event])
+                or event >> 1 in day.dropped
+            ):
+                return None
+        elif day.happened[event] or (day.train_of[event >> 1].must_run and event < 2 * day.planned_legs):
+            return None
+    return None if replay.conflicts(schedule) else schedule
 
 
 def contingency_problem(problem: Problem) -> Problem | None:

@@ -12,8 +12,8 @@ from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule, as_stated
 from engine.rescheduling.parts import build_problem
-from engine.rescheduling.relaxing import severity
-from engine.rescheduling.repair import undisturbed
+from engine.rescheduling.relaxing import priced, severity
+from engine.rescheduling.repair import still_in_force, undisturbed
 from engine.rescheduling.report import Rejected, Reporter
 from engine.rescheduling.report.summary import tally
 from engine.rescheduling.report.warnings import list_warnings
@@ -77,6 +77,7 @@ class Referee:
         """Until one of them has a proof, all have given up, or time is up."""
         problem, standings = self.tasks.problem, self.standings
         growing = self.request.solve.scope == "grow"
+        self._resume(start_from)
         if problem is None:
             standings.raise_bound("repair" if growing else self.models[0], inf)
         elif growing and (as_it_is := undisturbed(problem)) is not None:
@@ -85,7 +86,6 @@ class Referee:
             standings.raise_bound("repair", problem.cost(as_it_is))
             self._verify()
         if problem is not None and not standings.is_settled:
-            self._resume(start_from)
             crowded = len(self.models) + growing > _cores()
             for position, model in enumerate(self.models):
                 standings.models[model].status = "running"
@@ -171,17 +171,12 @@ class Referee:
         return any(map(self.processes.is_running, searchers))
 
     def _resume(self, earlier: Result | None) -> None:
-        problem = self.tasks.problem
-        if (
-            problem
-            and earlier
-            and earlier.has_plan
-            and not verify(self.request, earlier, self.replay.inherited)
-        ):
-            schedule = as_stated(self.replay.day, earlier.trains)
-            self._offer(
-                earlier.winner or "repair", schedule, inf if earlier.relaxations else earlier.objective or 0
-            )
+        """Start from an earlier result for this request, or else from the plan in force."""
+        finder, schedule = "repair", None
+        if earlier and earlier.has_plan and not verify(self.request, earlier, self.replay.inherited):
+            finder, schedule = earlier.winner or finder, as_stated(self.replay.day, earlier.trains)
+        if schedule := schedule or still_in_force(self.replay):
+            self._offer(finder, schedule, priced(self.replay, schedule))
             self._verify()
             if self.standings.strict_cost < inf:
                 self.tasks.commons.post(schedule, self.standings.strict_cost)

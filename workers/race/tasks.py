@@ -10,7 +10,7 @@ from engine.rescheduling.clash import find_clash
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.problem import Problem
-from engine.rescheduling.relaxing import ladder, loosen, severity, stand_by_plan
+from engine.rescheduling.relaxing import ladder, loosen, priced, severity, stand_by_plan
 from engine.rescheduling.repair import SideBoard, contingency_problem, first_plan, improve, on_time_plan
 from engine.rescheduling.search import Board, Effort, Search
 from workers.race.processes import Send
@@ -70,9 +70,9 @@ class Tasks:
         send({"kind": "contingency", "schedule": schedule, "proven": usual is None or board.is_settled()})
 
     def stand_by(self, send: Send) -> None:
-        if (found := stand_by_plan(self.replay)) is not None:
-            keeps_the_rules = severity(self.replay, found[0]) == 0
-            (SharedBoard(send, self.commons) if keeps_the_rules else SendingBoard(send)).offer(*found)
+        if (schedule := stand_by_plan(self.replay)) is not None:
+            board = SendingBoard(send) if severity(self.replay, schedule) else SharedBoard(send, self.commons)
+            board.offer(schedule, priced(self.replay, schedule))
 
     def loosen(self, send: Send) -> None:
         loosen(self.replay, self.favourite, self.deadline, partial(SendingBoard, send), self.commons.severity)

@@ -149,10 +149,10 @@ def _barred(day: Day, event: int, time: int, index: int) -> bool:
     if event % 2:
         return False
     section, towards = day.section_of[leg], day.station_of[event + 1]
-    arrival = max(day.promised(event + 1) or 0, time + day.shortest[event + 1])
+    arrival = max(day.planned[event + 1], time + day.shortest[event + 1])
     return (
         section.closed_at(time).issuperset(section.usable[day.forward[leg]])
-        or (towards.shut_at(time) and towards.shut_at(arrival))
+        or (leg not in day.in_force and towards.shut_at(time) and towards.shut_at(arrival))
         or (index == 0 and day.station_of[event].shut_at(time))
     )
 

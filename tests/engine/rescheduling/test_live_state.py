@@ -120,6 +120,15 @@ def test_a_revision_keeps_the_past_and_charges_for_changes(solve):
     assert solve(stubborn).trains == first.trains
 
 
+def test_a_train_sent_towards_a_closed_station_has_left_even_if_the_closure_is_prolonged(solve):
+    def closed_until(end, **more):
+        up = train("up", "KLM", "08:00", "08:10", "08:11", "08:19")
+        return line("KLM", [up], [{"station": "L", "start": "07:30", "end": end}], **more)
+
+    in_force = [plan.model_dump(mode="json") for plan in solve(closed_until("08:12")).trains]
+    assert times(solve(closed_until("08:14", now="08:05", in_force=in_force)), "up")[0].startswith("08:00")
+
+
 @pytest.mark.parametrize(
     ("more", "location"),
     [

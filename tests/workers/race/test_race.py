@@ -115,6 +115,19 @@ def test_stopping_keeps_the_best_plan_and_a_later_race_resumes_from_it(monkeypat
     assert resumed.trains == stopped.trains
 
 
+@pytest.mark.parametrize(("first", "second"), [("up", "down"), ("down", "up")])
+def test_a_revision_with_no_news_keeps_the_plan_in_force_among_equals(first, second):
+    trains = [train("up", "KL", "08:00", "08:03"), train("down", "LK", "08:00", "08:03")]
+    pinned = run(line("KL", trains, ONE_TRACK, pins=[{"train": second, "action": "wait", "until": "08:03"}]))
+    in_force = [plan.model_dump(mode="json") for plan in pinned.trains]
+    revised = run(line("KL", trains, ONE_TRACK, in_force=in_force, rules={"change_weight": 0}))
+    assert (revised.status, times(revised, first), revised.trains) == (
+        "optimal",
+        ["08:00-08:03"],
+        pinned.trains,
+    )
+
+
 def test_racers_die_with_a_killed_parent():
     def parent(send):
         inner = Processes()
