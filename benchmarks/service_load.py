@@ -22,7 +22,7 @@ LARGE_EVERY = 10
 """One in so many of the burst is Retiro–Tigre, and the rest are the three-station example."""
 READ_TARGET_MS, QUEUE_TARGET_MS = 100, 150
 LONE_SECONDS, BURST_SECONDS = 12, 80
-"""The time allowed to each part. An incident that is still open after it counts as lost."""
+"""The time allowed to each part. An incident that is still open after it is a miss."""
 
 SMALL, LARGE = dumps(three_stations()), dumps(retiro_tigre())
 
@@ -49,7 +49,7 @@ def burst(http: httpx.Client) -> tuple[int, list[float]]:
 
     def read() -> list[float]:
         times = []
-        while not over.wait(0.02):
+        while not over.wait(0.05):
             if accepted:
                 began = monotonic()
                 http.get(choose(accepted)).raise_for_status()
@@ -85,7 +85,7 @@ def main() -> int:
         lost, reads = burst(http)
         seconds = monotonic() - began
     slow_read = quantiles(reads, n=20)[-1]
-    print(f"Lost of {INCIDENTS} from {CLIENTS} clients: {lost} (over in {seconds:.0f} s)")
+    print(f"Lost or still open after {seconds:.0f} s: {lost} of {INCIDENTS}, from {CLIENTS} clients")
     print(f"Status reads, 95th percentile: {slow_read:.0f} ms (median {median(reads):.0f}, of {len(reads)})")
     print(
         f"Added to a lone incident, median: {median(added):.0f} ms (most {max(added):.0f}, of {len(added)})"

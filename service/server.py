@@ -1,7 +1,6 @@
 """The whole service in one command: the store, the workers and the API, stopped in reverse order."""
 
 import errno
-import gc
 import signal
 import socket
 import sys
@@ -16,7 +15,7 @@ from service.chores import doing_chores
 from service.connection import connect
 from service.launch import LISTENING, start_worker
 from service.settings import Settings, is_loopback
-from workers.children import Child
+from workers.children import Child, collect_less
 from workers.embedded import CannotStart, embedded_server
 from workers.kind import QUEUES, QueueName
 
@@ -74,7 +73,7 @@ def run_service(settings: Settings) -> None:
         app = create_app(store, settings)
         server = _Server(app, children + workers)
         stack.enter_context(doing_chores(store, settings, app.state.tally))
-        gc.freeze()  # A collection that walks every loaded module holds up all requests.
+        collect_less()
         sys.setswitchinterval(SWITCH_SECONDS)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         print(f"{LISTENING}http://{host}:{listener.getsockname()[1]}", flush=True)

@@ -1,6 +1,7 @@
 """Long-lived child processes that end with their parent."""
 
 import ctypes
+import gc
 import logging
 import signal
 import subprocess
@@ -19,6 +20,15 @@ def end_with_parent(by: signal.Signals = signal.SIGKILL) -> None:
     """Have Linux signal this process when its parent dies, however that dies."""
     if _LIBC is not None:
         _LIBC.prctl(_PR_SET_PDEATHSIG, by)
+
+
+def collect_less() -> None:
+    """Call once all is loaded. Garbage collections then skip that, and do not rewalk a request being read.
+
+    They would hold up every answer of the API, and copy every page of a worker into its forked job.
+    """
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 class Child:

@@ -1,6 +1,5 @@
 """The RQ worker. It forks a process for each job, with the solvers already loaded."""
 
-import gc
 import logging
 import os
 from collections.abc import Sequence
@@ -19,7 +18,7 @@ from rq.serializers import JSONSerializer
 
 from workers import jobs, roll
 from workers.attempt import OUTAGE_PAUSE_SECONDS, drain, is_draining
-from workers.children import end_with_parent
+from workers.children import collect_less, end_with_parent
 from workers.kind import QueueName
 from workers.kinds import KINDS
 from workers.store import Store, UnknownFormat
@@ -95,7 +94,7 @@ def work(store: Store, queues: Sequence[QueueName], heartbeat_file: Path | None 
     for kind in KINDS.values():
         for module in kind.preload if kind.queue in queues else ():
             import_module(module)
-    gc.freeze()  # Collections in a forked job would otherwise copy every page of what is loaded.
+    collect_less()
     with suppress(StopRequested):
         while not is_draining():
             try:
