@@ -10,7 +10,7 @@ from service.cli.files import EncodingOption
 from service.cli.importing import read_tables
 from service.cli.planning import PlotOption, TimeLimitOption, check_outputs, stop_on_interrupt
 from service.cli.rolling_stock import figure, show_table
-from service.cli.terminal import JsonFlag, refuse, say
+from service.cli.terminal import JsonFlag, note, refuse, say
 
 if TYPE_CHECKING:
     from schemas.fleet import FleetFigures, FleetRequest, FleetResult
@@ -63,6 +63,8 @@ def fleet(
         "time_limit": time_limit,
     }
     request = _read_request(source, {"unit_types": unit_types, "stations": stations}, flags, encoding)
+    if request.legs and request.unit_types and not any(leg.demand for leg in request.legs):
+        note(f"{source}: There is no column of `demand`, so one unit will do for every train.")
     result = plan_fleet(request, stop_on_interrupt())
     shared.finish(
         result,

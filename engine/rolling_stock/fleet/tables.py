@@ -44,8 +44,7 @@ def read_legs(grid: Grid) -> list[tuple[Row, FleetLeg]]:
     classes = _class_columns(grid, ("demand", "passengers"))
     legs = []
     for row, fields in _read(grid, required, optional, list(classes)):
-        blank_allowed = fields.get("empty") or any(map(row.has, classes))
-        demand = _by_class(row, classes, blank_allowed)
+        demand = _by_class(row, classes, blank_allowed=bool(fields.get("empty")))
         legs.append(
             (row, _build(FleetLeg, row, {"train": f"row {row.row_number}", **fields, "demand": demand}))
         )
@@ -71,7 +70,7 @@ def read_unit_types(grid: Grid) -> list[tuple[Row, UnitType]]:
                 {
                     "id": fields.pop("type"),
                     **fields,
-                    "seats": _by_class(row, classes, any(map(row.has, classes))),
+                    "seats": _by_class(row, classes),
                 },
             ),
         )
@@ -139,7 +138,7 @@ def _class_columns(grid: Grid, nouns: tuple[str, ...]) -> dict[str, str]:
     return max(map(classes, headers), key=len, default={})
 
 
-def _by_class(row: Row, classes: dict[str, str], blank_allowed: bool) -> dict[str, float]:
+def _by_class(row: Row, classes: dict[str, str], blank_allowed: bool = False) -> dict[str, float]:
     return {
         seat_class: row.number(column, 0, MAX_PASSENGERS)
         for column, seat_class in classes.items()

@@ -281,3 +281,5 @@ def test_tables_are_read_as_people_save_them():
     assert (one.departure, one.km, one.demand) == (7 * 3600 + 300, 12.5, {"first": 4, "second": 58})
     with pytest.raises(TableError, match=r"row 3, column 'cost': The cell is empty"):
         table(read_unit_types, "type,seats,cost\na,100,4\nb,200,\n")
+    with pytest.raises(TableError, match="column 'first_seats': The cell is empty"):
+        table(read_unit_types, "type,first_seats,second_seats\na,,100\n")
