@@ -9,7 +9,7 @@ OrderKind = Literal["cancel", "end", "start", "hold", "slow", "wrong_line", "div
 Language = Literal["en", "es"]
 Theme = Literal["light", "dark"]
 
-MIN_DIAGRAM_PIXELS, MAX_DIAGRAM_PIXELS = 320, 10_000
+MIN_DIAGRAM_PIXELS, MAX_DIAGRAM_PIXELS = 320, 4_096
 
 
 class Order(Output):

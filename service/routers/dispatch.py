@@ -17,6 +17,7 @@ from service.http import TheStore
 from service.intake import Invalid
 from service.problems import Refusal, documented
 from service.records import find
+from service.routers.incidents import Alternative
 from workers.incidents import INCIDENTS
 from workers.store import Store
 
@@ -24,7 +25,6 @@ SVG = "image/svg+xml"
 _KEPT = 4
 """Zooming asks for one plan again and again, and reading a large one takes longer than drawing it."""
 
-Alternative = Annotated[int | None, Query(ge=0, description="An index into `result.alternatives`")]
 Pixels = Annotated[int, Query(ge=MIN_DIAGRAM_PIXELS, le=MAX_DIAGRAM_PIXELS)]
 
 router = APIRouter(prefix="/v1/incidents/{id}", tags=["incidents"], responses=documented(404, 422, 503))

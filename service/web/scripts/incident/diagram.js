@@ -9,9 +9,10 @@ import { makeExplorable } from "./exploring.js";
 import { openTrain, trainList } from "./train.js";
 import { scaled, shifted, zoomQuery } from "./zoom.js";
 
-const SMALLEST = 320;
 const SCROLLBAR = 16;
 const SETTLE_MILLISECONDS = 120;
+
+const drawable = (pixels) => Math.min(4096, Math.max(320, pixels));
 
 const MOVES = [
   { name: "earlier", sign: "←", keys: ["ArrowLeft"], to: (period) => shifted(period, -0.25) },
@@ -77,8 +78,8 @@ export function diagram(scene) {
     const query = {
       ...zoomQuery(zoom),
       alternative: scene.alternative,
-      width: Math.max(SMALLEST, sheet.offsetWidth - SCROLLBAR),
-      height: Math.max(SMALLEST, sheet.offsetHeight - 1),
+      width: drawable(sheet.offsetWidth - SCROLLBAR),
+      height: drawable(sheet.offsetHeight - 1),
       language: language(),
       theme: theme(),
       heading: false,
