@@ -12,11 +12,11 @@ from engine.rescheduling.assignment.tracks import in_order
 from engine.rescheduling.assignment.turns import is_exempt
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
-from engine.rescheduling.facts.schedule import Schedule, as_in_force
+from engine.rescheduling.facts.schedule import Schedule, as_expected, as_in_force
 from engine.rescheduling.facts.stock import loose_ends
 
 LOCKED_AFTER_MINUTES = 120
-"""With nothing closed, a train that cannot move for this long never will."""
+"""With nothing closed, a train stuck this long never moves, and a day on time this long stays so."""
 UNIT_WAIT_MINUTES = 60
 """A train that has had no unit for this long is cancelled."""
 
@@ -76,8 +76,13 @@ class _Day:
             day.grid.at_least(LOCKED_AFTER_MINUTES),
             day.reopens,
         )
+        upset = max([reopens, *as_expected(day).moved.values()])
         while queue:
             time, planned, event = heappop(queue)
+            if time > planned:
+                upset = max(upset, time)
+            elif time > upset + patience and not flipped and all(due == plan for due, plan, _ in queue):
+                break
             waited = time - max(self.due[event], reopens)
             if (self._arrive if event % 2 else self._depart)(event, time):
                 self.times[event] = time

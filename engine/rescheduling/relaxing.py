@@ -48,7 +48,11 @@ def severity(replay: Replay, schedule: Schedule) -> int:
 
 def priced(replay: Replay, schedule: Schedule) -> float:
     """The cost of a schedule from elsewhere, with its loosened rules at the ladder's prices."""
-    anything = Leeway(cut_reach=NEVER, hold=1, later=NEVER, misplace_units=True, everywhere=True)
+    day = replay.day
+    last = max([day.recovery, *(day.planned[train.events[-1]] for train in schedule.changed_trains)])
+    anything = Leeway(
+        cut_reach=NEVER, hold=1, later=1 + last - day.recovery, misplace_units=True, everywhere=True
+    )
     return draft_problem(replay, anything if severity(replay, schedule) else Leeway()).cost(schedule)
 
 
