@@ -10,7 +10,6 @@ from schemas.base import (
     MAX_FAULTS,
     NOT_BOOLEAN,
     Fault,
-    Id,
     Input,
     Location,
     Minutes,

@@ -72,7 +72,7 @@ class Trip(Input):
     """Set for a trip of `frequencies.txt`."""
     under_way: bool = False
     """The trip set off before the timetable's day began, and the train is the rest of it."""
-    copies: list[Id] = Field(default_factory=list, max_length=100)
+    copies: list[Id] = Field(default_factory=list, max_length=MAX_TRAINS)
     """Other trip ids under which the feed lists the same train."""
 
 

@@ -130,6 +130,8 @@ def _rolling_stock(result: Result, names: dict[str, str]) -> Iterator[str]:
     stock = result.rolling_stock
     verdict = "covered, and every station ends the day as planned" if stock.feasible else "NOT AS PLANNED"
     yield f"Units in use: {sum(bool(working.runs) for working in stock.workings)}; {verdict}"
+    if stock.cover:
+        yield stock.cover.message
     for station in stock.stations:
         if (station.at_recovery, station.at_end) != (station.planned_at_recovery, station.planned_at_end):
             yield (

@@ -1,6 +1,5 @@
 """Forked processes that report in lines of JSON, and that never outlive their parent."""
 
-import ctypes
 import gc
 import json
 import os
@@ -13,11 +12,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from workers.children import collect_less, end_with_parent
+
 Message = dict[str, Any]
 Send = Callable[[Message], None]
-
-_PR_SET_PDEATHSIG = 1
-_LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
 @dataclass
@@ -55,15 +53,12 @@ class Processes:
         self._children[reading] = _Child(name, pid)
 
     def _serve(self, parent: int, pipe: int, work: Callable[[Send], None]) -> None:
-        # Collect this process's own garbage, without walking (and so copying) what it shares with the parent.
-        gc.freeze()
-        gc.set_threshold(50_000, 2, 2)
+        collect_less()
         gc.enable()
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        if _LIBC is not None:
-            _LIBC.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        else:
+        end_with_parent()
+        if sys.platform != "linux":
             threading.Thread(target=self._exit_with_parent, daemon=True).start()
         if os.getppid() != parent:
             return

@@ -36,7 +36,10 @@ class Reasons:
         if wrong_line:
             section = day.section_of[wrong_line[0]]
             why = "past the blockade" if section.closures else "to pass another train"
-            clauses.append(f"takes the wrong line on {section.name} {why}")
+            verb = "takes"
+            if day.happened[2 * wrong_line[0]] and wrong_line[0] not in day.known_track:
+                verb, why = "is assumed to be on", "until its real track is reported"
+            clauses.append(f"{verb} the wrong line on {section.name} {why}")
         return f"Train {train.id} {', and '.join(clauses)}."
 
     def _closure_met(self, train: TrainFacts) -> str | None:
