@@ -1,8 +1,9 @@
 """Cut the trains into parts, and give each event its window and its costs (rules 1 to 3)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.day import Day, Detour, TrainFacts, events_of
@@ -15,8 +16,7 @@ LATE_CANCELLATION_PRICE = 120
 MISPLACED_UNIT_PRICE = 2_000
 
 
-@dataclass(frozen=True)
-class Terms:
+class Terms(NamedTuple):
     """What one event is allowed, and charged, under the rules as requested."""
 
     weight: float

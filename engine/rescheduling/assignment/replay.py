@@ -40,7 +40,7 @@ class Replay:
         self.day = day
         self.inherited = Inherited(day)
         self._verdicts: dict[tuple[object, ...], Place | None] = {}
-        self._untouched_holds: dict[StationFacts, list[tuple[Hold, int]]] = {}
+        self._platforms: dict[StationFacts, list[tuple[Hold, int]]] = {}
 
     @cached_property
     def disturbed(self) -> frozenset[SectionFacts | StationFacts]:
@@ -75,44 +75,69 @@ class Replay:
 
     def assign(self, schedule: Schedule) -> Assignment | None:
         """The whole day's assignment, keeping to normal tracks and planned workings where it can."""
-        day, inherited = self.day, self.inherited
+        day, inherited, runs = self.day, self.inherited, schedule.runs
         changed = self._changes(schedule)
+        thinned = {day.section_of[leg] for leg in schedule.flipped}
         track: dict[int, int] = {}
         for section in day.sections:
-            tracks = (
-                self._tracks(section, schedule, True)
-                if section in changed
-                else inherited.planned_tracks(section)[0]
-            )
+            planned = inherited.planned_tracks(section)[0]
+            tracks: dict[int, int] | None = {leg: number for leg, number in planned.items() if runs[leg]}
+            # A cancellation may leave no more need for a wrong-line run of the timetable's own.
+            if section in changed or (
+                section in thinned
+                and any(t not in section.normal[day.forward[leg]] for leg, t in planned.items())
+            ):
+                tracks = self._tracks(section, schedule, True)
             if tracks is None:
                 return None
             track.update(tracks)
         holds, turns = {}, {}
         for station in day.stations:
             use = inherited.planned_use(station)[0]
-            if station in changed or day.blocks:
+            if station in changed or any(
+                event in day.blocks for event in (station.events if day.blocks else ())
+            ):
                 use = self._tidiest_use(station, schedule)
-            if use is None:
+                numbered = number_platforms(day, station, use.holds, inherited.room(station)) if use else None
+            else:
+                planned_holds = self._planned_platforms(station)
+                numbered = [
+                    (h, number) for h, number in planned_holds if h.arrival is None or runs[h.arrival >> 1]
+                ]
+            if use is None or numbered is None:
                 return None
-            numbered = self._untouched_holds.get(station) if station not in changed else None
-            numbered = numbered or number_platforms(day, station, use.holds, inherited.room(station))
-            if numbered is None:
-                return None
-            if station not in changed:
-                self._untouched_holds[station] = numbered
             holds[station] = numbered
             turns.update({turn.departure: turn for turn in use.turns})
         return Assignment(schedule, track, holds, turns)
 
+    def _planned_platforms(self, station: StationFacts) -> list[tuple[Hold, int]]:
+        if station not in self._platforms:
+            use, room = self.inherited.planned_use(station)[0], self.inherited.room(station)
+            self._platforms[station] = (use and number_platforms(self.day, station, use.holds, room)) or []
+        return self._platforms[station]
+
     def _changes(self, schedule: Schedule) -> dict[SectionFacts | StationFacts, list[object]]:
-        day = self.day
+        """What differs from the timetable at each place that needs another look.
+
+        A place needs none if it merely loses legs, or trains that were to pass through.
+        """
+        day, flipped = self.day, schedule.flipped
         changes: dict[SectionFacts | StationFacts, list[object]] = {place: [] for place in self.disturbed}
-        flipped = [(event, None) for leg in sorted(schedule.flipped) for event in (2 * leg, 2 * leg + 1)]
-        for change in (*sorted(schedule.moved.items()), *flipped):
+        for change in sorted(schedule.moved.items()):
             changes.setdefault(day.section_of[change[0] >> 1], []).append(change)
             changes.setdefault(day.station_of[change[0]], []).append(change)
         for turn in schedule.turns:
             changes.setdefault(day.station_of[turn.departure], []).append(turn)
+        for leg in flipped:
+            if leg >= day.planned_legs:
+                changes.setdefault(day.section_of[leg], [])
+            for event in (2 * leg, 2 * leg + 1):
+                if day.planned_partner[event] >> 1 not in flipped:
+                    changes.setdefault(day.station_of[event], [])
+        for leg in sorted(flipped):
+            for place in (day.section_of[leg], day.station_of[2 * leg], day.station_of[2 * leg + 1]):
+                if place in changes:
+                    changes[place].append(leg)
         return changes
 
     def _tracks(self, section: SectionFacts, schedule: Schedule, tidy: bool) -> dict[int, int] | None:

@@ -29,7 +29,7 @@ def list_relaxations(replay: Replay, schedule: Schedule) -> list[Relaxation]:
 
 def cuts(day: Day, train: TrainFacts, schedule: Schedule) -> Iterator[tuple[int, int]]:
     """Each event at which the train starts or ends short, with the leg that leaves that stop in its route."""
-    for leg in train.all_legs:
+    for leg in train.all_legs if train.detours or not schedule.flipped.isdisjoint(train.legs) else ():
         detour = next((detour for detour in train.detours if leg in detour.legs), None)
         for event in (2 * leg, 2 * leg + 1) if schedule.runs[leg] else ():
             onward = leg + event % 2

@@ -13,7 +13,7 @@ TOLERANCE = 1e-4
 def check_claims(verdict: Verdict, journeys: list[Journey], result: Result) -> None:
     check_relaxations(verdict, result)
     rules = verdict.request.rules
-    cost = sum(journey_cost(verdict, journey) for journey in journeys)
+    cost = sum(journey_cost(verdict, journey) for journey in journeys if not journey.untouched)
     cost += rules.swap_weight * verdict.swaps
     if rules.balance_weight:
         cost += rules.balance_weight * imbalance(verdict, journeys)

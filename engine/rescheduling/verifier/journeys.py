@@ -31,6 +31,8 @@ class Journey:
     detours: list[Detour]
     runs: list[list[Movement]]
     """Each stretch that the train runs without a break."""
+    untouched: bool
+    """It runs exactly as planned, and nothing in the request says that it could not."""
 
 
 def read_journeys(verdict: Verdict, result: Result) -> list[Journey]:
@@ -82,7 +84,17 @@ def _read_journey(
             verdict.broken("plan", message, [train.id], leg.from_)
         else:
             runs[-1].append(Movement(leg.departure, leg.arrival, number, train.id, leg))
-    return Journey(train, facts, planned, detours, [run for run in runs if run])
+    events, step = facts.events, verdict.grid.step
+    times = [time for movement in runs[0] for time in movement[:2]]
+    on_plan = times == [time * step for time in verdict.day.planned[events.start : events.stop]]
+    return Journey(
+        train,
+        facts,
+        planned,
+        detours,
+        [run for run in runs if run],
+        on_plan and not (facts.off_plan or detours),
+    )
 
 
 def _match_detour(verdict: Verdict, facts: TrainFacts, rejoins: int, legs: list[Leg]) -> Detour | None:

@@ -9,13 +9,7 @@ from schemas.disruption import Blockade
 
 
 def check_trains(verdict: Verdict, journeys: list[Journey]) -> None:
-    day, step = verdict.day, verdict.grid.step
-    for journey in journeys:
-        events = journey.facts.events
-        times = [time for run in journey.runs for movement in run for time in movement[:2]]
-        on_plan = times == [time * step for time in day.planned[events.start : events.stop]]
-        if on_plan and not journey.facts.off_plan and not journey.detours:
-            continue
+    for journey in (journey for journey in journeys if not journey.untouched):
         check_cancellations(verdict, journey)
         check_cuts(verdict, journey)
         for run in journey.runs:
