@@ -43,20 +43,26 @@ def explain(error: ValidationError, model: type[BaseModel]) -> list[FieldError]:
 
 def sentence(detail: ErrorDetails, model: type[BaseModel] | None = None) -> str:
     kind, location, context = detail["type"], detail["loc"], detail.get("ctx", {})
+    if "message" in context:  # A `Fault` is worded already, and its kind may also be one of Pydantic's.
+        return _punctuated(detail["msg"])
     if kind == "extra_forbidden":
         name, known = str(location[-1])[:60], _fields_at(model, location[:-1])
         hint = did_you_mean(name.lower(), known) or (
             f" The fields here are {', '.join(known)}." if known else ""
         )
         return f"Unknown field {name!r}.{hint}"
-    if kind == "missing" and not context:
+    if kind == "missing":
         return f"The field {location[-1]!r} is missing."
     if kind in ("too_short", "too_long"):
         limit = f"least {context['min_length']}" if kind == "too_short" else f"most {context['max_length']:,}"
         return f"The number of entries must be at {limit}."
     if kind in _EXPECTED:
         return f"Expected {_EXPECTED[kind].format(**context)}, not {_shown(detail['input'])}."
-    return detail["msg"] if detail["msg"].endswith((".", "?")) else f"{detail['msg']}."
+    return _punctuated(detail["msg"])
+
+
+def _punctuated(message: str) -> str:
+    return message if message.endswith((".", "?")) else f"{message}."
 
 
 def _shown(value: Any) -> str:

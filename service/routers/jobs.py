@@ -201,7 +201,7 @@ async def _after_waiting(
         job, _ = await run_in_threadpool(find, store, kind, job_id)
         if job.status in ENDED:
             break
-        await asyncio.sleep(min(POLL_SECONDS / 2 + waited / 50, 10 * POLL_SECONDS))  # Long waits cost less.
+        await asyncio.sleep(min(POLL_SECONDS / 5 + waited / 100, 10 * POLL_SECONDS))  # Long waits cost less.
     job, (progress, result) = await run_in_threadpool(find, store, kind, job_id, "progress", "result")
     return Response(_spliced(job, progress, result), 200 if job.status in ENDED else otherwise, None, _JSON)
 

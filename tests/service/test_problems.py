@@ -5,6 +5,7 @@ from operator import getitem
 import pytest
 
 from engine.documents import MAX_DOCUMENT_BYTES
+from workers.circulation import CIRCULATE
 
 
 def problem(response, status):
@@ -40,6 +41,12 @@ def test_a_bad_request_is_located_explained_and_not_queued(service, quick_reques
     assert error["pointer"] == pointer
     assert words in error["detail"]
     assert [item["id"] for item in service.http.get("/v1/incidents").json()["items"]] == newest
+
+
+def test_a_fault_keeps_its_words_when_its_code_is_also_one_of_pydantics(service):
+    request = CIRCULATE.example | {"profiles": {"normal": {"run": [130, 130], "dwell": [3000]}}}
+    error = problem(service.http.post("/v1/circulate", json=request), 422)["errors"][0]
+    assert (error["code"], error["detail"][:22]) == ("too_long", "With a dwell of 3000 s")
 
 
 def test_an_impossible_request_is_not_admitted(service, quick_request):
