@@ -149,7 +149,10 @@ class Row:
                 mark = "."
             if mark is None:
                 whole, fraction = text.replace(separator, ""), f"{text}0"
-                raise self.error(column, f"{text!r} is ambiguous; write {whole} or {fraction}.")
+                raise self.error(
+                    column,
+                    f"{text!r} is ambiguous; write {whole} for thousands, or {fraction} for a fraction.",
+                )
             if mark == separator:
                 return text
         return text.replace(separator, "")

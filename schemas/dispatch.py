@@ -6,10 +6,6 @@ from schemas.base import Amount, Output
 from schemas.clock import Clock
 
 OrderKind = Literal["cancel", "end", "start", "hold", "slow", "wrong_line", "divert", "empty_run"]
-Language = Literal["en", "es"]
-Theme = Literal["light", "dark"]
-
-MIN_DIAGRAM_PIXELS, MAX_DIAGRAM_PIXELS = 320, 4_096
 
 
 class Order(Output):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from schemas.dispatch import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Language, Theme
+from schemas.diagram import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Language, Theme
 from service.cli.files import EncodingOption, RequestFile, ResultFile, as_model, read_document, read_result
 from service.cli.terminal import note, refuse, say
 

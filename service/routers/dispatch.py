@@ -9,7 +9,8 @@ from engine.dispatch.corridors import list_corridors
 from engine.dispatch.diagram import View, draw_diagram
 from engine.dispatch.journeys import BadChoice, Plan, read_plan
 from engine.dispatch.orders import list_orders
-from schemas.dispatch import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Corridors, Language, Orders, Theme
+from schemas.diagram import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Language, Theme
+from schemas.dispatch import Corridors, Orders
 from schemas.problem import FieldError
 from schemas.request import Request
 from schemas.result import Result

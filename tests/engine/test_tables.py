@@ -73,7 +73,7 @@ def test_the_rest_of_the_file_settles_what_a_separator_means(cells, value):
         ("station,first_class\nA,1e999", "Expected a number"),
         ("station,first_class\nA,", "row 2, column 'first_class': The cell is empty"),
         ("station,first_class\nA,1,5", "row 2: The row has more cells"),
-        ("station;first_class\nA;1.234", "ambiguous; write 1234 or 1.2340"),
+        ("station;first_class\nA;1.234", "ambiguous; write 1234 for thousands, or 1.2340"),
         ('station,first_class\n"A,1\nB,2\n', "row 2: A quotation mark"),
         ("PK\x03\x04 and no more", "not a zip archive"),
     ],

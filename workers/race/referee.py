@@ -56,8 +56,8 @@ class Referee:
         self.models: list[str] = [name for name in MODEL_NAMES if name in request.solve.models]
         self.standings = Standings(self.reporter, self.models, self.began)
         problem, limit = build_problem(self.replay), request.solve.time_limit
-        # Verifying the last plan takes about as long as reading the request did, and counts too.
-        self.deadline = self.began + limit - min(limit / 5, 0.02 + monotonic() - self.began)
+        # Verifying a plan takes up to three times as long as reading the request did, and counts too.
+        self.deadline = self.began + limit - min(limit / 5, 0.05 + 3 * (monotonic() - self.began))
         self.tasks = Tasks(self.replay, problem, Commons(self.replay.day), self.deadline, self.models[0])
         self.processes = Processes()
         self._started: set[str] = set()

@@ -5,7 +5,7 @@ from unicodedata import east_asian_width
 from xml.etree.ElementTree import Element, SubElement
 
 from engine.dispatch.diagram.look import INKS, STROKES, AreaMark, Ink, LineMark
-from schemas.dispatch import Theme
+from schemas.diagram import Theme
 
 Point = tuple[float, float]
 

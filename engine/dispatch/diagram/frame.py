@@ -13,7 +13,7 @@ from engine.dispatch.journeys import BadChoice, Hop, Plan
 from engine.plotting import label
 from schemas.base import Fault
 from schemas.clock import Clock, read_clock, service_day
-from schemas.dispatch import Language, Theme
+from schemas.diagram import Language, Theme
 from schemas.timetable import start_of
 
 MARGIN_SECONDS = 20 * 60

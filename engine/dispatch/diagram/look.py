@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from schemas.dispatch import Language, Theme
+from schemas.diagram import Language, Theme
 
 Ink = Literal["paper", "text", "quiet", "grid", "faint", "train", "red", "amber", "blue", "violet", "green"]
 LineMark = Literal[
