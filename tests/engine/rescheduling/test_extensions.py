@@ -164,12 +164,12 @@ def test_cancellations_are_balanced_between_the_directions(solve, balance_weight
 
 
 def test_a_metro_runs_on_ninety_second_headways(solve):
-    # The first leaves two minutes late, and the second 90 seconds behind it, which is 90 seconds late.
+    # The first leaves a minute late, and the second 90 seconds behind it, which is 30 seconds late.
     trains = [train("1", "KL", "08:00:00", "08:02:30"), train("2", "KL", "08:02:00", "08:04:30")]
     rules = {"headway_same": 1.5, "headway_station": 0.5}
-    closed = [blockade("KL", "07:30", "08:02")]
+    closed = [blockade("KL", "07:30", "08:01")]
     result = solve(line("KL", trains, closed, sections={"KL": {"tracks": 1}}, rules=rules))
-    assert (result.objective, times(result, "2")) == (4 + 3, ["08:03:30-08:06"])
+    assert (result.objective, times(result, "2")) == (2 + 1, ["08:02:30-08:05"])
 
 
 def test_pins(solve):
