@@ -10,7 +10,7 @@ from engine.rescheduling.facts.day import Day, TrainFacts
 from engine.rescheduling.formulations import scip
 from engine.rescheduling.formulations.compact import Compact
 from engine.rescheduling.parts import draft_problem
-from engine.rescheduling.problem import Leeway, Problem
+from engine.rescheduling.problem import Leeway, Part, Problem
 from engine.rescheduling.scope import Depth, Scope, first_scope, merged
 from schemas.result import Clash
 
@@ -37,7 +37,23 @@ def find_clash(replay: Replay, scope: Scope, deadline: float) -> Clash:
 
     places = sorted(scope, key=lambda place: place.kind == "station")
     rules: list[Demand] = _fewest([*trains], [*places, END_OF_DAY], clashes)
-    return _describe(day, _fewest(rules, [*trains], clashes) + rules)
+    demands = _fewest(rules, [*trains], clashes) + rules
+    return _describe(day, demands, _barred(draft))
+
+
+def _barred(draft: Problem) -> list[TrainFacts]:
+    """The trains that could not run in full within their limits even if they were alone."""
+    alone = replace(draft, parts=_optional(draft, set())).narrowed()
+    parts = (part for part in (alone.parts if alone else ()) if part.legs.start < draft.day.planned_legs)
+    return list(dict.fromkeys(part.train for part in parts if part.runs is False))
+
+
+def _optional(draft: Problem, demands: set[Demand]) -> list[Part]:
+    """The parts, with those of any train that is not demanded free to be cancelled."""
+    return [
+        part if part.train in demands or part.runs is False else replace(part, runs=None, needed=False)
+        for part in draft.parts
+    ]
 
 
 def _fewest(
@@ -74,10 +90,7 @@ class _AnySolution:
 
 
 def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline: float) -> bool:
-    parts = [
-        part if part.train in demands or part.runs is False else replace(part, runs=None, needed=False)
-        for part in draft.parts
-    ]
+    parts = _optional(draft, demands)
     problem = replace(draft, parts=parts, leeway=Leeway(misplace_units=END_OF_DAY not in demands)).narrowed()
     if problem is None:
         return True
@@ -86,8 +99,9 @@ def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline:
     return scip.solve(program, deadline, _AnySolution()).bound == inf
 
 
-def _describe(day: Day, demands: list[Demand]) -> Clash:
+def _describe(day: Day, demands: list[Demand], barred: list[TrainFacts]) -> Clash:
     trains = [demand for demand in demands if isinstance(demand, TrainFacts)]
+    barred = [] if trains else barred
     places, rules, limits = [], [], []
     for place in (demand for demand in demands if isinstance(demand, Place)):
         if place.kind == "section":
@@ -106,16 +120,21 @@ def _describe(day: Day, demands: list[Demand]) -> Clash:
         rules.append("recovery")
         limits.append("every station's stock at the end of the day")
     if not places:
-        closed = [day.section_of[leg] for train in trains for leg in train.legs if leg in day.blocked]
+        closed = [
+            day.section_of[leg] for train in trains + barred for leg in train.legs if leg in day.blocked
+        ]
         places = [section.name for section in closed if section.closures]
         limits += [f"the closure of {name}" for name in dict.fromkeys(places)]
-    if trains:
+    if trains or barred:
         rules += ["cancelling", "times"]
         limits.append(f"the delay limit and recovery by {day.grid.clock(day.recovery)}")
     must = ", ".join(f"{train.id} ({_obligation(day, train)})" for train in trains)
     subject = f"Train{'s' if len(trains) > 1 else ''} {must} must run, and no plan" if trains else "No plan"
+    if barred:
+        names = ", ".join(train.id for train in barred)
+        subject = f"Train{'s' if len(barred) > 1 else ''} {names} cannot run in full, and no plan then"
     return Clash(
-        trains=[train.id for train in trains],
+        trains=[train.id for train in trains + barred],
         places=list(dict.fromkeys(places)),
         rules=list(dict.fromkeys(rules)),
         message=f"{subject} keeps within {'; '.join(limits) or 'the rules'}.",

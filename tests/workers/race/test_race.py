@@ -202,6 +202,12 @@ def test_without_relax_the_clash_is_named():
     assert {"units", "recovery"} <= set(result.clash.rules)
 
 
+def test_a_clash_names_the_train_whose_cancellation_cannot_be_balanced():
+    clash = run(line("KL", [train("up", "KL", "08:00", "08:10")], [blockade("KL", "07:30", "11:00")])).clash
+    assert (clash.trains, clash.places) == (["up"], ["K–L"])
+    assert clash.message.startswith("Train up cannot run in full")
+
+
 def test_alternatives_trade_cancellations_for_delay():
     result = run(crossing_pair(blockades=ONE_TRACK), {"alternatives": 2})
     (other,) = result.alternatives
