@@ -26,6 +26,7 @@ EXTENSIONS = (
     "diversion",
     "balance",
     "half_minutes",
+    "odd_seconds",
     "pins",
     "delays",
     "reported_cancelled",
@@ -113,6 +114,8 @@ def _add_if_it_fits(random, on, request, route, number):
                 stops[-1] |= {"delay_weight": 5, "max_delay": random.choice([1, 9])}
             time += run + dwell
         del stops[-1]["departure"]
+        if on("odd_seconds"):
+            _add_seconds(random, stops)
         train = {"id": f"{number}{suffix}", "stops": stops, "unit_type": kind}
         if on("blocks"):
             train["block"] = str(number)
@@ -124,6 +127,14 @@ def _add_if_it_fits(random, on, request, route, number):
     trial = Request.model_validate({**request, "timetable": {"trains": trains}})
     if not list_warnings(Inherited(read_day(trial))):
         request["timetable"]["trains"] = trains
+
+
+def _add_seconds(random, stops):
+    for stop in stops:
+        seconds = sorted(random.randrange(60) for _ in range(2))
+        for event, second in zip(("arrival", "departure"), seconds, strict=True):
+            if event in stop:
+                stop[event] = f"{stop[event] // 60}:{stop[event] % 60:02}:{second:02}"
 
 
 def _disrupt(random, on, request):

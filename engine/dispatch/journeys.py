@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from engine.rescheduling.facts.grid import grid_of
 from schemas.plan import Leg
 from schemas.request import Request
 from schemas.result import Result
@@ -86,19 +85,13 @@ def read_plan(request: Request, result: Result, alternative: int | None = None) 
             raise BadChoice("alternative", message)
         window = {"now": result.now, "recovery": result.recovery}
         result = result.alternatives[alternative].model_copy(update=window)
-    grid, legs = grid_of(request), {train.id: train.legs for train in result.trains}
+    legs = {train.id: train.legs for train in result.trains}
     if legs and (odd := legs.keys() ^ request.train_by_id.keys()):
         raise Mismatch(f"Train {min(odd)!r} is not in both the request and the result.")
     journeys = []
     for train in request.timetable.trains:
-        # On the plan's own time step, or rounding would look like delay.
         planned = [
-            Hop(
-                here.station,
-                there.station,
-                grid.at(here.departure or 0) * grid.step,
-                grid.at(there.arrival or 0) * grid.step,
-            )
+            Hop(here.station, there.station, here.departure or 0, there.arrival or 0)
             for here, there in pairwise(train.stops)
         ]
         if legs:

@@ -25,10 +25,8 @@ def amend(railway: Railway, tables: Mapping[str, bytes], encoding: str | None = 
         sections.setdefault(pair, {"from": pair[0], "to": pair[1]}).update(fields)
     network["sections"] = [section for section in sections.values() if section.get("tracks") != 0]
     request = Request.model_validate({"network": network, "timetable": railway.timetable})
-    warnings = list_warnings(Inherited(read_day(request)))
-    rounding = [notice for notice in warnings if notice.kind == "rounded_times"]
     return Imported(
         railway=Railway(network=request.network, timetable=request.timetable),
-        assumptions=assumptions.notices() + rounding,
-        conflicts=[notice for notice in warnings if notice not in rounding],
+        assumptions=assumptions.notices(),
+        conflicts=list_warnings(Inherited(read_day(request))),
     )

@@ -51,14 +51,10 @@ def assemble(
         raise _unfit(error, trains) from None
     equip(request, corrections, min_tracks)
     _describe(request, places, corrections, min_tracks, assumptions)
-    warnings = list_warnings(Inherited(read_day(request)))
-    rounding = [notice for notice in warnings if notice.kind == "rounded_times"]
-    if rounding:
-        assumptions.add("rounded_times", "Times keep their seconds here; plans round them up to the minute")
     return Imported(
         railway=Railway(network=network, timetable=timetable),
         assumptions=assumptions.notices(),
-        conflicts=[notice for notice in warnings if notice not in rounding],
+        conflicts=list_warnings(Inherited(read_day(request))),
     )
 
 

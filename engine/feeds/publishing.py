@@ -15,7 +15,6 @@ from google.transit import gtfs_realtime_pb2 as realtime
 
 from engine.feeds.gtfs_export import gtfs_time
 from engine.feeds.references import StopReference, stop_references, trip_of
-from engine.rescheduling.facts.grid import grid_of
 from schemas.clock import Clock
 from schemas.disruption import Blockade, Period, SpeedRestriction
 from schemas.plan import TrainPlan
@@ -49,8 +48,6 @@ class _Journey:
     calls: list[_Call]
     dated: bool
     under_way: bool
-    disrupted: bool
-    """It differs from the timetable by more than the rounding to the plan's time step."""
     shortened: bool
     """Some leg is cancelled. Every stop may still be served, by a train cut in two."""
 
@@ -70,8 +67,7 @@ class AcceptedPlan:
     @cached_property
     def journeys(self) -> list[_Journey]:
         """The trips whose passenger stops or times differ from the static feed."""
-        step = grid_of(self.request).step
-        return [journey for plan in self.result.trains for journey in _journeys(self, plan, step)]
+        return [journey for plan in self.result.trains for journey in _journeys(self, plan)]
 
 
 def trip_updates(plans: Sequence[AcceptedPlan], timestamp: dt.datetime) -> realtime.FeedMessage:
@@ -100,8 +96,7 @@ def alerts(plans: Sequence[AcceptedPlan], timestamp: dt.datetime) -> realtime.Fe
     """An alert for each blockade and speed restriction, or one for an incident made of delays alone."""
     feed = _feed(timestamp)
     for plan in plans:
-        request = plan.request
-        journeys = [journey for journey in plan.journeys if journey.disrupted]
+        request, journeys = plan.request, plan.journeys
         causes: list[Blockade | SpeedRestriction | None] = [*request.blockades, *request.speed_restrictions]
         for number, cause in enumerate(causes or [None] * bool(journeys), start=1):
             _write_alert(feed.entity.add(id=f"{plan.id}:{number}").alert, plan, cause, journeys)
@@ -140,10 +135,10 @@ def _times_by_stop(train: Train, plan: TrainPlan) -> list[list[int]]:
     return times
 
 
-def _journeys(accepted: AcceptedPlan, plan: TrainPlan, step: int) -> Iterator[_Journey]:
+def _journeys(accepted: AcceptedPlan, plan: TrainPlan) -> Iterator[_Journey]:
     train, zero = accepted.request.train_by_id[plan.id], accepted.day_start or 0
     times, calls = _times_by_stop(train, plan), []
-    differs = disrupted = shortened = any(leg.cancelled for leg in plan.legs)
+    differs = shortened = any(leg.cancelled for leg in plan.legs)
     for reference in stop_references(train):
         stop, run = train.stops[reference.position], times[reference.position]
         if stop.passing:
@@ -153,17 +148,13 @@ def _journeys(accepted: AcceptedPlan, plan: TrainPlan, step: int) -> Iterator[_J
         calls.append(_Call(reference, _since(zero, planned), _since(zero, run) if run else None))
         # The plan has no arrival at a train's origin, and no departure from its destination.
         events = [end for end in (0, 1) if reference.position != end * (len(train.stops) - 1)]
-        delays = [run[-end] - planned[end] for end in events] if run else [step]
-        differs |= any(delays)
-        disrupted |= any(not 0 <= delay < step for delay in delays)
+        differs |= not run or any(run[-end] != planned[end] for end in events)
     if differs:
         trip = trip_of(train)
         for trip_id in (trip.trip_id, *trip.copies):
             key = _TripKey(trip_id, trip.start_date or accepted.request.timetable.date, trip.start_time)
             route = trip.route_id if trip_id == trip.trip_id else None
-            yield _Journey(
-                key, route, calls, accepted.day_start is not None, trip.under_way, disrupted, shortened
-            )
+            yield _Journey(key, route, calls, accepted.day_start is not None, trip.under_way, shortened)
 
 
 def _since(zero: int, times: Sequence[int]) -> tuple[int, int]:
@@ -171,10 +162,8 @@ def _since(zero: int, times: Sequence[int]) -> tuple[int, int]:
 
 
 def _combined(one: _Journey | None, other: _Journey) -> _Journey:
-    if one is None or not one.disrupted:
+    if one is None:
         return other
-    if not other.disrupted:
-        return one
     # Plans for two days share a night train, and the later day knows only the end of it.
     whole, part = sorted((other, one), key=lambda journey: -len(journey.calls))
     rivals = {call.stop[1:]: call.times for call in part.calls}

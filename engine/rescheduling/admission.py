@@ -29,7 +29,7 @@ def _too_large(request: Request) -> list[Fault]:
     if 2 * sum(len(train.stops) for train in trains) * (1 + longest * 60 / step) <= MAX_EVENT_TIMES:
         return []
     day = read_day(request)
-    width = 1 + min(day.grid.at_most(longest), day.recovery - day.now)
+    width = 1 + min(day.grid.at_most(longest), day.recovery - day.now) // day.grid.stride
     size = width * sum(day.now <= time < day.recovery for time in day.planned)
     if size <= MAX_EVENT_TIMES:
         return []

@@ -94,15 +94,17 @@ class _Day:
             elif waited > patience:
                 return None
             else:
-                heappush(queue, (time + 1, planned, event))
+                heappush(queue, (time + day.grid.stride, planned, event))
         return Schedule(
             day, {e: time for e, time in self.times.items() if time != day.planned[e]}, frozenset(flipped)
         )
 
     def _ready(self, event: int, before: int) -> int:
+        day = self.day
         if before < 0:
-            return self.day.floor[event]
-        return max(self.day.floor[event], self.times[before] + self.day.least_gap(event, self.times[before]))
+            return day.floor[event]
+        since = self.times[before]
+        return day.slot(event, max(day.floor[event], since + day.least_gap(event, since)))
 
     def _station_at_now(self, station: StationFacts) -> _Station:
         day, stock, partner = self.day, self.replay.inherited.stocks[station.index], self.outline.partner

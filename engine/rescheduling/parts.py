@@ -113,15 +113,19 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
             for earlier, later in (day.joints(train) if len(own) > 1 else ())
             if later in firsts
         ]
-        for detour in train.detours:
-            for event in events_of(detour.legs):
-                latest[event] = day.floor[event] if day.happened[event] else NEVER
         own_leeway = leeway if leeway.everywhere or train.off_plan or train in passing else Leeway()
         for event, terms in event_terms(day, train).items():
             hinges[event] = _hinges(day, event, terms, own_leeway, price)
             if not day.happened[event]:
                 recovered = max(terms.recovery_limit, day.recovery + own_leeway.later)
                 latest[event] = min(terms.delay_limit + own_leeway.hold, recovered)
+        for detour in train.detours:
+            # A diversion's own events have no limit but its end's, even if the train never gets there.
+            for event in reversed(events_of(detour.legs)[1:-1]):
+                if not day.happened[event]:
+                    latest[event] = max(day.soonest[event], latest[event + 1] - day.shortest[event + 1])
+                    if day.happened[event - 1] and detour.legs[-1] in day.dropped:
+                        hinges[event] = ((day.floor[event], 0),)
     links += _block_links(replay)
     costs = [slope for own in hinges.values() for _, slope in own]
     costs += [cost for part in parts for cost in (part.cancel_cost, part.run_cost)]

@@ -98,6 +98,10 @@ class Problem:
         """Some delay costs nothing, so a best plan may hold a train for no reason."""
         return any(hinges[0][1] == 0 for hinges in self.hinges.values())
 
+    def window(self, event: int) -> range:
+        """The times at which the event may happen."""
+        return range(self.earliest[event], self.latest[event] + 1, self.day.grid.stride)
+
     def may_run(self, leg: int) -> bool:
         index = self.part_of.get(leg)
         return leg < self.day.planned_legs if index is None else self.parts[index].runs is not False
@@ -183,7 +187,7 @@ def missing_units(replay: Replay, schedule: Schedule) -> dict[tuple[int, str], i
 
 def _tighten(day: Day, part: Part, earliest: list[int], latest: list[int]) -> bool:
     """Carry the windows along the part, past total closures. False if one closes."""
-    events, shortest = part.events, day.shortest
+    events, shortest, planned, stride = part.events, day.shortest, day.planned, day.grid.stride
     time = earliest[events[0]] - shortest[events[0]]
     for event in events:
         time += shortest[event]
@@ -191,16 +195,19 @@ def _tighten(day: Day, part: Part, earliest: list[int], latest: list[int]) -> bo
             time = earliest[event]
         elif time > latest[event]:
             return False
+        if stride > 1 and not day.happened[event]:
+            time = day.slot(event, time)
         section = day.section_of[event >> 1]
         if section.closures and not event & 1 and not day.happened[event]:
             while section.closed_at(time).issuperset(section.usable[day.forward[event >> 1]]):
-                time = min(closure.end for closure in section.closures if closure.start <= time < closure.end)
+                time = day.slot(event, min(c.end for c in section.closures if c.start <= time < c.end))
         earliest[event] = time
     time = latest[events[-1]]
     for event in reversed(events):
         if day.happened[event]:
             break
-        time = latest[event] = min(time, latest[event])
+        time = min(time, latest[event])
+        time = latest[event] = time - (time - planned[event]) % stride
         if time < earliest[event]:
             return False
         time -= shortest[event]

@@ -108,8 +108,8 @@ def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem
 
 
 def on_time_plan(problem: Problem, board: Board, deadline: float) -> None:
-    """The best plan that only cancels."""
-    _try(_with_delays_up_to(problem, 0, 0), board, deadline)
+    """The best plan that only cancels. It is the quickest plan to have, so a large network gets longer."""
+    _try(_with_delays_up_to(problem, 0, 0), board, deadline, max(STEP_SECONDS, (deadline - monotonic()) / 4))
 
 
 def first_plan(problem: Problem, board: Board, deadline: float) -> None:
@@ -120,9 +120,9 @@ def first_plan(problem: Problem, board: Board, deadline: float) -> None:
             _try(_with_delays_up_to(problem, others, hit_trains), board, deadline)
 
 
-def _try(narrow: Problem | None, board: Board, deadline: float) -> None:
+def _try(narrow: Problem | None, board: Board, deadline: float, seconds: float = STEP_SECONDS) -> None:
     if narrow is not None:
-        limit = min(deadline, monotonic() + STEP_SECONDS)
+        limit = min(deadline, monotonic() + seconds)
         Search(narrow, "compact", SideBoard(board), limit, enough=board.is_settled).run()
 
 

@@ -24,7 +24,8 @@ def wait_it_out(replay: Replay) -> Schedule | None:
     ahead = {event: day.promised(event) or day.planned[event] for event in events if not day.happened[event]}
     pause = day.reopens - min(ahead.values(), default=day.now)
     pause += max((day.soonest[event] - time for event, time in ahead.items()), default=0)
-    times = {event: ahead[event] + max(pause, 0) if event in ahead else day.floor[event] for event in events}
+    pause = max(0, pause + -pause % day.grid.stride)
+    times = {event: ahead[event] + pause if event in ahead else day.floor[event] for event in events}
     stopped = Schedule(day, {e: time for e, time in times.items() if time != day.planned[e]}, outline.flipped)
     return None if replay.conflicts(stopped) else as_soon_as_possible(replay, stopped)
 
@@ -44,7 +45,7 @@ def as_soon_as_possible(replay: Replay, schedule: Schedule) -> Schedule:
         previous = times.copy()
         for event in ahead:
             ready = max([times[event], *(times[earlier] + lag for earlier, lag in before[event])])
-            times[event] = _past_closures(replay, assignment, times, event, ready)
+            times[event] = day.slot(event, _past_closures(replay, assignment, times, event, ready))
         if times == previous:
             moved = {event: times[event] for event in running if times[event] != day.planned[event]}
             sooner = Schedule(day, moved, schedule.flipped, schedule.turns)

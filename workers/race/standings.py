@@ -127,10 +127,11 @@ class Standings:
             if report.status == "running":
                 report.seconds = self.seconds
         loosened = self.best is not None and self.best.severity > 0
+        bound = self.strict_cost if self.is_settled else self.bound
         return Progress(
             seconds=self.seconds,
             objective=self.plan.objective if self.plan else None,
-            bound=None if loosened or self.bound == inf else min(self.bound, self.strict_cost),
+            bound=None if loosened or bound == inf else bound,
             models=[report.model_copy() for report in self.models.values()],
             timeline=self.timeline.copy(),
         )

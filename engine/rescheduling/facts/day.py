@@ -205,6 +205,10 @@ class Day:
         extra = self.section_of[event // 2].extra_time(previous) if event % 2 else 0
         return self.run_time[event // 2] + extra if extra else self.shortest[event]
 
+    def slot(self, event: int, time: int) -> int:
+        """The first time from `time` on at which the event is late by whole strides."""
+        return time + (self.planned[event] - time) % self.grid.stride
+
     def unit_type(self, event: int) -> str:
         return self.train_of[event // 2].unit_type
 

@@ -1,4 +1,8 @@
-"""The time grid. Inside the engine every time and duration is a whole number of steps."""
+"""The time grid. Inside the engine every time and duration is a whole number of steps.
+
+A step is short enough to state the timetable exactly. Delays come in strides of one or more steps, so a
+timetable with odd seconds keeps them, and still has only a few times to choose among for each event.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,6 +21,8 @@ SAFETY_TIMES = ("headway_same", "headway_opposite", "headway_station", "turn_dir
 class Grid:
     step: int
     """Seconds."""
+    stride: int = 1
+    """Steps."""
 
     def at(self, seconds: int) -> int:
         """The first step at or after a time, so that rounding never makes an event early."""
@@ -28,6 +34,10 @@ class Grid:
     def at_most(self, minutes: float) -> int:
         return floor(round(minutes * 60 / self.step, 6))
 
+    def shortened(self, steps: int, least_minutes: float) -> int:
+        """A planned duration less as many whole strides as its minimum allows."""
+        return steps - max(0, steps - self.at_least(least_minutes)) // self.stride * self.stride
+
     def minutes(self, steps: float) -> float:
         return steps * self.step / 60
 
@@ -35,13 +45,11 @@ class Grid:
         return _clock(steps * self.step)
 
 
-_clock = lru_cache(maxsize=8192)(Clock)
+_clock = lru_cache(maxsize=2**17)(Clock)
 
 
 def grid_of(request: Request) -> Grid:
-    """The step asked for, or else the coarsest of 60, 30 and 15 seconds that loses nothing, or else 60."""
-    if request.rules.time_step:
-        return Grid(request.rules.time_step)
+    """A stride is `time_step`, or else the longest of 60, 30 and 15 s that fits every time, or else 60."""
     times = {
         time or 0
         for train in request.timetable.trains
@@ -49,7 +57,9 @@ def grid_of(request: Request) -> Grid:
         for time in (s.arrival, s.departure)
     }
     common = gcd(60, *times, *(round(minutes * 60) for minutes in _safety_times(request) if minutes))
-    return Grid(common if common in (30, 15) else 60)
+    stride = request.rules.time_step or (common if common in (30, 15) else 60)
+    step = gcd(stride, *times)
+    return Grid(step, stride // step)
 
 
 def _safety_times(request: Request) -> Iterator[float | None]:

@@ -164,12 +164,15 @@ def _carry_forward(day: Day, train: TrainFacts, reports: _Reports) -> None:
             before[later] = earlier
     for leg in train.all_legs:
         for event in (2 * leg, 2 * leg + 1):
-            if not day.happened[event]:
-                day.floor[event] = max(day.planned[event], reports.not_before.get(event, 0), day.now)
-            if event % 2 and day.happened[event - 1] and not day.happened[event]:
+            if day.happened[event]:
+                day.soonest[event] = day.floor[event]
+                continue
+            time = max(day.planned[event], reports.not_before.get(event, 0), day.now)
+            if event % 2 and day.happened[event - 1]:
                 entered = day.floor[event - 1]
-                day.floor[event] = max(day.floor[event], entered + day.least_gap(event, entered))
-            day.soonest[event] = day.floor[event]
+                time = max(time, entered + day.least_gap(event, entered))
+            day.floor[event] = day.slot(event, time)
             previous = event - 1 if event % 2 else 2 * before.get(leg, -1) + 1
-            if previous >= 0 and not day.happened[event]:
-                day.soonest[event] = max(day.floor[event], day.soonest[previous] + day.shortest[event])
+            if previous >= 0:
+                time = max(time, day.soonest[previous] + day.shortest[event])
+            day.soonest[event] = day.slot(event, time)

@@ -84,13 +84,13 @@ def _add_train(day: Day, train: Train) -> None:
     day.trains.append(facts)
     previous = None
     for start, end in pairwise(train.stops):
-        departure, arrival = -(-(start.departure or 0) // step), -(-(end.arrival or 0) // step)
+        departure, arrival = (start.departure or 0) // step, (end.arrival or 0) // step
         _add_leg(day, facts, named[start.station], named[end.station], departure, arrival)
         dwell, run = 0 if previous is None else departure - previous, arrival - departure
         if start.min_dwell is not None:
-            dwell = min(dwell, grid.at_least(start.min_dwell))
+            dwell = grid.shortened(dwell, start.min_dwell)
         if end.min_run is not None:
-            run = min(run, grid.at_least(end.min_run))
+            run = grid.shortened(run, end.min_run)
         day.shortest += (dwell, run)
         previous = arrival
 
@@ -120,6 +120,7 @@ def _add_detours(day: Day, train: TrainFacts) -> None:
                 day.shortest += (dwell, run)
                 time, dwell = time + run, 0
             day.planned[-1] = day.planned[2 * bypassed[-1] + 1]
+            day.shortest[-1] += day.slot(-1, time) - time
             train.detours.append(Detour(range(first, len(day.train_of)), bypassed, diversion.cost))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import ClassVar
 
+from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.formulations.program import (
     ONE,
@@ -30,17 +31,21 @@ from engine.rescheduling.scope import Depth, Scope
 
 @dataclass(frozen=True)
 class Steps:
-    """Whether something has happened by each time: never before `first`, and `values[-1]` from then on."""
+    """Whether something has happened by each of its times, which are `stride` apart from `first` on."""
 
     first: int
     values: Sequence[Linear]
+    stride: int = 1
 
     @property
     def last(self) -> int:
-        return self.first + len(self.values) - 1
+        return self.first + (len(self.values) - 1) * self.stride
+
+    def times(self, before: int = NEVER) -> range:
+        return range(self.first, min(self.last + 1, before), self.stride)
 
     def by(self, time: int) -> Linear:
-        offset = time - self.first
+        offset = (time - self.first) // self.stride
         if offset < 0:
             return ZERO
         return self.values[offset] if offset < len(self.values) else self.values[-1]
@@ -61,6 +66,7 @@ class Formulation(ABC):
     def __init__(self, problem: Problem, scope: Scope, as_printed: bool = False) -> None:
         """With `as_printed`, Orig and TIF go without the reductions and cuts that the thesis lacks."""
         self.problem, self.day, self.as_printed = problem, problem.day, as_printed
+        self.stride = self.day.grid.stride
         self.program = Program()
         self.sections, self.stations = _traffic(problem, scope)
         self._runs = [self._decide(part) for part in problem.parts]

@@ -23,27 +23,29 @@ class Compact(Formulation):
 
     def add_time(self, event: int, hinges: dict[int, float]) -> None:
         """The variables say "runs, but has not happened yet", so the LP starts from the timetable itself."""
-        program, first = self.program, self.problem.earliest[event]
-        self._waits[event] = waits = [program.variable() for _ in range(first, self.problem.latest[event])]
+        program, later_times = self.program, self.problem.window(event)[1:]
+        self._waits[event] = waits = [program.variable() for _ in later_times]
         for earlier, later in pairwise([self.runs(event), *waits]):
             program.at_most([later], [earlier])
         for kink, slope in hinges.items():
-            for waiting in waits[kink - first :]:
-                program.charge(waiting, slope)
+            for waiting, until in zip(waits, later_times, strict=True):
+                if until > kink:
+                    program.charge(waiting, slope * min(until - kink, self.stride))
 
     def make_steps(self, event: int) -> Steps:
         runs = self.runs(event)
         return Steps(
             self.problem.earliest[event],
             [*(runs + scaled(waiting, -1) for waiting in self._waits[event]), runs],
+            self.stride,
         )
 
     def delay(self, event: int) -> Linear:
-        return total(self._waits[event])
+        return scaled(total(self._waits[event]), self.stride)
 
     def keep_pace(self, earlier: int, later: int, lag: int) -> None:
         first, second = self.steps(earlier), self.steps(later)
-        for time in range(second.first, min(second.last, first.last + lag - 1) + 1):
+        for time in second.times(first.last + lag):
             self.program.at_most([second.by(time)], [first.by(time - lag)])
 
     def keep_links(self) -> None:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from engine.rescheduling.formulations.activities import ActivityNetwork
 from engine.rescheduling.formulations.base import Steps
-from engine.rescheduling.formulations.program import ZERO, Linear, scaled
+from engine.rescheduling.formulations.program import ZERO, Linear, scaled, total
 
 
 class Orig(ActivityNetwork):
@@ -24,7 +24,7 @@ class Orig(ActivityNetwork):
     def add_time(self, event: int, hinges: dict[int, float]) -> None:
         """(3.2) and (3.3)."""
         program, width, runs = self.program, self._width(event), self.runs(event)
-        self._delays[event] = delay = program.variable(width)
+        self._delays[event] = delay = scaled(program.variable(width // self.stride), self.stride)
         program.at_most([delay], [scaled(runs, width)])
         for kink, slope in hinges.items():
             free = kink - self.problem.earliest[event]
@@ -54,8 +54,10 @@ class Orig(ActivityNetwork):
     def make_steps(self, event: int) -> Steps:
         """Only the extensions that depend on the time of day need these."""
         program, runs = self.program, self.runs(event)
-        waits = [program.variable() for _ in range(self._width(event))]
+        waits = [program.variable() for _ in self.problem.window(event)[1:]]
         for earlier, later in pairwise([*waits, runs]):
             program.at_most([earlier], [later])
-        program.equal([self.delay(event), *waits], [scaled(runs, len(waits))])
-        return Steps(self.problem.earliest[event], [*waits, runs])
+        program.equal(
+            [self.delay(event), scaled(total(waits), self.stride)], [scaled(runs, self._width(event))]
+        )
+        return Steps(self.problem.earliest[event], [*waits, runs], self.stride)

@@ -17,6 +17,8 @@ from engine.rescheduling.formulations.program import Program
 
 BETTER_BY = 1e-4
 """The least difference between two costs that counts."""
+_CUTOFF_MARGIN = BETTER_BY / 2
+"""SCIP's bound may stop at its objective limit, which must therefore count as equal to the cutoff."""
 
 _BLIND_HEURISTICS = "clique locks oneopt randrounding shiftandpropagate shifting trivial vbounds zirounding"
 _TUNED = {
@@ -81,7 +83,7 @@ class _Relay(Eventhdlr):  # type: ignore[misc]
                 cutoff = self.watcher.cutoff()
                 if cutoff < self.limit and event.getType() & SCIP_EVENTTYPE.NODESOLVED:
                     self.limit = cutoff
-                    self.model.setObjlimit(cutoff - self.offset - BETTER_BY)
+                    self.model.setObjlimit(cutoff - self.offset - _CUTOFF_MARGIN)
             if self.watcher.should_stop():
                 self.model.interruptSolve()
         except BaseException as error:  # SCIP would swallow it.
@@ -122,7 +124,7 @@ def solve(program: Program, deadline: float, watcher: Watcher, tuned: bool = Tru
             model.chgVarBranchPriority(variables[index - 1], 1)
     model.setParam("limits/time", max(0.0, deadline - monotonic()))
     if cutoff < inf:
-        model.setObjlimit(cutoff - offset - BETTER_BY)
+        model.setObjlimit(cutoff - offset - _CUTOFF_MARGIN)
     relay.watcher, relay.offset, relay.limit, relay.error = watcher, offset, cutoff, None
     relay.read = lambda solution: [1.0, *(model.getSolVal(solution, variable) for variable in variables)]
     model.optimizeNogil()

@@ -25,7 +25,7 @@ def keep_slowdowns(model: Formulation, traffic: SectionTraffic) -> None:
             continue
         enters, leaves = model.steps(2 * leg), model.steps(2 * leg + 1)
         for slow in traffic.section.slowdowns:
-            for time in range(max(enters.first, slow.start), min(enters.last + 1, slow.end)):
+            for time in (time for time in enters.times(slow.end) if time >= slow.start):
                 too_soon = leaves.by(time + model.day.run_time[leg] + slow.extra - 1)
                 model.program.at_most([enters.within(time, slow.end), too_soon], [model.runs(2 * leg)])
 
@@ -141,7 +141,7 @@ def _apart(model: Formulation, usage: Usage, one: int, other: int, shared: set[i
 
 def _follow(model: Formulation, distances: list[tuple[Steps, Steps, int]], unless: Linear) -> None:
     for first, second, lag in distances:
-        for time in range(second.first, max(second.first, min(second.last, first.last + lag - 1)) + 1):
+        for time in second.times(max(second.first + 1, first.last + lag)):
             model.program.at_most([second.by(time)], [first.by(time - lag), unless])
 
 
@@ -149,7 +149,7 @@ def count_legs(model: Formulation, traffic: SectionTraffic) -> None:
     """At no time do the two directions together need more tracks than are open.
 
     A direction needs one while any of its legs is in the section, and one for each leg that enters, or
-    leaves, within one headway.
+    leaves, within one headway. These rows only strengthen the model, so one count a stride will do.
     """
     day, program, section, lanes = model.day, model.program, traffic.section, traffic.lanes
     excused = {leg for pair in lanes.closer for leg in pair}
@@ -161,7 +161,8 @@ def count_legs(model: Formulation, traffic: SectionTraffic) -> None:
     together = min(headway, min(day.shortest[2 * leg + 1] for leg in legs) + clearing)
     inside: dict[int, list[int]] = defaultdict(list)
     for leg in legs:
-        for time in range(model.steps(2 * leg).first, model.steps(2 * leg + 1).last + max(clearing, headway)):
+        first, last = model.steps(2 * leg).first, model.steps(2 * leg + 1).last
+        for time in range(first + -first % model.stride, last + max(clearing, headway), model.stride):
             inside[time].append(leg)
     for time, present in inside.items():
         closed = frozenset(

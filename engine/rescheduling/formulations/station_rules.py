@@ -28,7 +28,7 @@ class Shares:
     def keep_link(self, link: Link) -> None:
         arrives, departs = self.of(link.arrival, link), self.of(link.departure, link)
         if arrives and departs:
-            for time in range(departs.first, min(departs.last, arrives.last + link.lag - 1) + 1):
+            for time in departs.times(arrives.last + link.lag):
                 self._model.program.at_most([departs.by(time)], [arrives.by(time - link.lag)])
 
     def _make(self, event: int) -> dict[Link | None, Steps]:
@@ -48,7 +48,7 @@ class Shares:
                 values = rest
             for earlier, later in pairwise([ZERO, *values]):
                 program.at_most([earlier], [later])
-            split[way] = Steps(whole.first, values)
+            split[way] = Steps(whole.first, values, whole.stride)
         return split
 
 
@@ -79,7 +79,7 @@ def _tally(program: Program, events: list[Steps]) -> _Tally:
 def _by_time(events: Iterable[Steps]) -> dict[int, list[Steps]]:
     possible = defaultdict(list)
     for steps in events:
-        for time in range(steps.first, steps.last + 1):
+        for time in steps.times():
             possible[time].append(steps)
     return possible
 

@@ -11,7 +11,7 @@ MAX_WARNINGS = 200
 
 def list_warnings(inherited: Inherited) -> list[Notice]:
     day = inherited.day
-    notices = list(_rounding(inherited))
+    notices: list[Notice] = []
     for station in day.stations:
         notices += _of_station(inherited, station)
     for section in day.sections:
@@ -22,13 +22,6 @@ def list_warnings(inherited: Inherited) -> list[Notice]:
         )
         return [*notices[:MAX_WARNINGS], more]
     return notices
-
-
-def _rounding(inherited: Inherited) -> Iterator[Notice]:
-    step, trains = inherited.day.grid.step, inherited.day.request.timetable.trains
-    if any((s.arrival or 0) % step or (s.departure or 0) % step for train in trains for s in train.stops):
-        message = f"Timetable times were rounded up to steps of {step} s; rules.time_step sets a finer one."
-        yield Notice(kind="rounded_times", message=message)
 
 
 def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]:

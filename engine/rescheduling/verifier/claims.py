@@ -56,7 +56,7 @@ def journey_cost(verdict: Verdict, journey: Journey) -> float:
     for position, (number, leg) in enumerate(zip(journey.facts.legs, journey.planned, strict=True)):
         if leg.cancelled or change_weight:
             here, there = train.stops[position : position + 2]
-            minutes = (verdict.on_grid(there.arrival) - verdict.on_grid(here.departure)) / 60
+            minutes = ((there.arrival or 0) - (here.departure or 0)) / 60
             cost += cancel_weight * minutes * (leg.cancelled and number not in bypassed)
             if not day.happened[2 * number] and leg.cancelled != (day.promised(2 * number) is None):
                 cost += change_weight * minutes

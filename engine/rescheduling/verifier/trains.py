@@ -25,7 +25,7 @@ def meets(verdict: Verdict, journey: Journey, position: int, blockade: Blockade)
     here, there = journey.train.stops[position : position + 2]
     event = 2 * journey.facts.legs[position]
     start, end = verdict.on_grid(blockade.start), verdict.on_grid(blockade.end)
-    planned = verdict.on_grid(here.departure), verdict.on_grid(there.arrival)
+    planned = here.departure or 0, there.arrival or 0
     for departure, arrival in (planned, (day.soonest[event] * step, day.soonest[event + 1] * step)):
         if blockade.station is not None:
             if (here.station == blockade.station and start <= departure < end) or (
@@ -121,10 +121,7 @@ def check_pace(verdict: Verdict, journey: Journey, run: list[Movement]) -> None:
             position = (event - journey.facts.events.start + 1) // 2
             stop, previous = journey.train.stops[position], journey.train.stops[position - 1]
             start, end = (previous.departure, stop.arrival) if event % 2 else (stop.arrival, stop.departure)
-            least, minimum = (
-                verdict.on_grid(end) - verdict.on_grid(start),
-                stop.min_run if event % 2 else stop.min_dwell,
-            )
+            least, minimum = (end or 0) - (start or 0), stop.min_run if event % 2 else stop.min_dwell
             least = least if minimum is None else min(least, verdict.seconds(minimum, 0))
         if time - before < least and not day.happened[event]:
             station = day.station_of[event].id
@@ -147,7 +144,7 @@ def check_event(verdict: Verdict, journey: Journey, event: int, time: int) -> No
     if original is None:
         return
     stop = train.stops[(original - journey.facts.events.start + 1) // 2]
-    planned = verdict.on_grid(stop.arrival if event % 2 else stop.departure)
+    planned = (stop.arrival if event % 2 else stop.departure) or 0
     limit = next(
         m for m in (stop.max_delay, train.max_delay, verdict.request.rules.max_delay) if m is not None
     )

@@ -31,5 +31,5 @@ class Verdict:
         """A safety time in whole steps of the grid, as seconds."""
         return self.grid.at_least(general if local is None else local) * self.grid.step
 
-    def on_grid(self, seconds: int | None) -> int:
-        return self.grid.at(seconds or 0) * self.grid.step
+    def on_grid(self, seconds: int) -> int:
+        return self.grid.at(seconds) * self.grid.step

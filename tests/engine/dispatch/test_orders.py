@@ -66,11 +66,6 @@ def test_a_diverted_train_is_not_cut_short(document, plan_of, on_time):
     assert orders(plan, "time", "kind", "station", "to", "via") == [("07:10", "divert", "L", "M", ["X"])]
 
 
-def test_rounding_to_the_time_step_is_no_delay(document, plan_of, on_time):
-    document["timetable"]["trains"][0]["stops"][1] |= {"arrival": "07:09:41", "departure": "07:09:52"}
-    assert list_orders(plan_of(*on_time)) == []
-
-
 def test_empty_runs_follow_the_last_arrival(plan_of, on_time):
     stock = {"feasible": False, "empty_runs": [{"unit": "K-1", "route": ["M", "L", "K"], "minutes": 18}]}
     plan = plan_of(*on_time, rolling_stock=stock)

@@ -172,6 +172,35 @@ def test_a_metro_runs_on_ninety_second_headways(solve):
     assert (result.objective, times(result, "2")) == (2 + 1, ["08:02:30-08:05"])
 
 
+@pytest.mark.parametrize(
+    ("leaves", "cost", "runs"), [("50", 2, "08:02:50-08:05:20"), ("49", 4, "08:03:49-08:06:20")]
+)
+def test_odd_seconds_are_kept_and_headways_hold_to_the_second(solve, leaves, cost, runs):
+    # The first leaves a minute late, at 08:01:20, so the second may follow from 08:02:50.
+    trains = [
+        train("past", "KL", "07:00:07", "07:02:41"),
+        train("1", "KL", "08:00:20", "08:02:50"),
+        train("2", "KL", f"08:02:{leaves}", "08:05:20"),
+    ]
+    closed, rules = [blockade("KL", "07:30", "08:01")], {"headway_same": 1.5, "headway_station": 0.5}
+    result = solve(line("KL", trains, closed, {"K": {"units": 3}}, {"KL": {"tracks": 1}}, rules))
+    assert result.objective == cost
+    assert [times(result, name) for name in ("past", "1", "2")] == [
+        ["07:00:07-07:02:41"], ["08:01:20-08:03:50"], [runs],
+    ]  # fmt: skip
+
+
+def test_a_train_cancelled_on_its_diversion_ends_at_the_next_station(solve):
+    request = turning_pair(blockades=CUT_IN_TWO)
+    request["network"]["stations"].append({"id": "X", "yard": True})
+    request["network"]["sections"] += [{"from": "L", "to": "X"}, {"from": "X", "to": "M"}]
+    request["network"]["diversions"] = [{"stations": ["L", "X", "M"], "minutes": [4, 6], "cost": 20}]
+    request["in_force"] = solve(request).model_dump(mode="json")["trains"]
+    request |= {"now": "08:13", "pins": [{"train": "up", "action": "cancel"}]}
+    request["state"] = {"spare_units": [{"station": "X"}, {"station": "N"}]}
+    assert times(solve(request), "up") == ["08:00-08:10", "x", "08:11-08:15", "x", "x"]
+
+
 def test_pins(solve):
     cheap = {"cancel_weight": 0.1}
     assert solve(crossing_pair(blockades=ONE_TRACK, rules=cheap)).objective == 2

@@ -16,6 +16,9 @@ from tests.random_incidents import EXTENSIONS, random_incident
 
 ALONE = [(seed, (extension,)) for extension in EXTENSIONS for seed in range(4)]
 TOGETHER = [(seed, tuple(Random(seed).sample(EXTENSIONS, 5))) for seed in range(100, 130)]
+ODD_SECONDS = [(seed, ("odd_seconds", *extensions[:3])) for seed, extensions in TOGETHER[:15]]
+FRACTIONAL_COSTS = [(768, ("odd_seconds",)), (464, ("odd_seconds", "speed_restriction"))]
+"""SCIP's bound stops at its objective limit on these, just under the cost of the best plan."""
 PLAIN = [(seed, ()) for seed in range(25)]
 
 
@@ -23,7 +26,7 @@ def replay_of(request):
     return Replay(read_day(Request.model_validate(request)))
 
 
-@pytest.mark.parametrize(("seed", "extensions"), PLAIN + ALONE + TOGETHER)
+@pytest.mark.parametrize(("seed", "extensions"), PLAIN + ALONE + TOGETHER + ODD_SECONDS + FRACTIONAL_COSTS)
 def test_the_formulations_agree_and_their_plans_verify(seed, extensions):
     request = random_incident(seed, extensions)
     plans = [best_plan(request, model) for model in MODEL_NAMES]
@@ -48,7 +51,7 @@ def test_the_lp_bound_of_tif_is_never_below_that_of_orig():
 def test_no_guess_that_the_verifier_accepts_beats_the_optimum():
     """The models might forbid something that the rules allow. Blind guessing shares none of their logic."""
     accepted = 0
-    for seed, extensions in PLAIN[:10] + ALONE[::4]:
+    for seed, extensions in PLAIN[:10] + ALONE[::4] + ODD_SECONDS[:5]:
         request = random_incident(seed, extensions, trains=4)
         replay, best, random = replay_of(request), best_plan(request, "compact"), Random(seed)
         for _ in range(60):
@@ -68,7 +71,7 @@ def _guess(day, random):
         if random.random() < 0.25:
             cut = random.choice([train.legs, *([leg] for leg in train.legs)])
             flipped.update(leg for leg in cut if not day.happened[2 * leg])
-        since, delay = random.choice(train.events), random.choice([0, 0, 1, 2, 3, 4])
+        since, delay = random.choice(train.events), random.choice([0, 0, 1, 2, 3, 4]) * day.grid.stride
         for event in train.events:
             time = day.soonest[event] + delay * (event >= since and not day.happened[event])
             if time != day.planned[event] and event // 2 not in flipped:
