@@ -1,7 +1,7 @@
 """Time PESPlib's instances and compare the checked objectives with the best known.
 
-    python benchmarks/pesplib.py ../shared/data/pesplib --seconds 60
-    python benchmarks/pesplib.py ../shared/data/pesplib --seconds 300 --only R1L1
+    python -m benchmarks.pesplib ../shared/data/pesplib --seconds 60
+    python -m benchmarks.pesplib ../shared/data/pesplib --seconds 300 --only R1L1
 
 The folder holds `NAME.txt` files and, optionally, `best_known.csv` with `instance` and `best_known`.
 The exit code is 1 if an instance gets no timetable.

@@ -1,6 +1,6 @@
 """Times `fleet` and `reduce` on constructed lines, and shows how `reduce` depends on its logit.
 
-python benchmarks/rolling_stock.py [fleet] [sensitivity] [reduce]
+python -m benchmarks.rolling_stock [fleet] [sensitivity] [reduce]
 """
 
 import json

@@ -1,4 +1,4 @@
-"""The service under load: `python benchmarks/service_load.py`.
+"""The service under load: `python -m benchmarks.service_load`.
 
 It starts a default `railmend serve` of its own, and exits with 1 if a figure misses its target.
 """

@@ -3,7 +3,6 @@
 from service.routers import (
     audit,
     changed_trains,
-    circulation,
     dispatch,
     feeds,
     health,
@@ -11,7 +10,7 @@ from service.routers import (
     metrics,
     networks,
     page,
-    periodic,
+    planned_days,
 )
 from service.routers.jobs import job_router
 from workers.kinds import KINDS
@@ -25,10 +24,9 @@ ROUTERS = [
     feeds.router,
     audit.router,
     changed_trains.router,
-    circulation.router,
     dispatch.router,
     health.router,
     metrics.router,
     page.router,
-    periodic.router,
+    planned_days.router,
 ]
