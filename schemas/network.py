@@ -1,5 +1,6 @@
 """The infrastructure: stations, the sections between them, and diversionary routes."""
 
+import re
 import unicodedata
 from functools import cached_property
 from itertools import pairwise
@@ -97,6 +98,25 @@ def plain(name: str) -> str:
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
+_WORD_FOR_STATION = re.compile(r"^(estacion|estacao|gare|stazione|bahnhof) (de |di )?| (station|bahnhof)$")
+
+
+class Spellings:
+    """Finds stations as people type them. A word for "station" may be left out, where no name is exact."""
+
+    def __init__(self) -> None:
+        self._whole: dict[str, set[str]] = {}
+        self._short: dict[str, set[str]] = {}
+
+    def add(self, station: str, *spellings: str) -> None:
+        for spelling in map(plain, spellings):
+            self._whole.setdefault(spelling, set()).add(station)
+            self._short.setdefault(_WORD_FOR_STATION.sub("", spelling), set()).add(station)
+
+    def stations(self, name: str) -> list[str]:
+        return sorted(self._whole.get(plain(name)) or self._short.get(plain(name)) or ())
+
+
 class Network(Input):
     stations: list[Station] = Field(min_length=2, max_length=MAX_STATIONS)
     sections: list[Section] = Field(min_length=1, max_length=MAX_SECTIONS)
@@ -119,18 +139,17 @@ class Network(Input):
         return forward | {(to, start): section for (start, to), section in forward.items()}
 
     @cached_property
-    def _ids_by_spelling(self) -> dict[str, list[str]]:
-        spellings: dict[str, list[str]] = {}
+    def _spellings(self) -> Spellings:
+        spellings = Spellings()
         for station in self.stations:
-            for spelling in {plain(station.id), plain(station.label)}:
-                spellings.setdefault(spelling, []).append(station.id)
+            spellings.add(station.id, station.id, station.label)
         return spellings
 
     def find_station(self, name: str, where: Location, faults: list[Fault]) -> str:
         """The id of the station with this id or name; failing that, add a fault and return `name`."""
         if name in self.station_by_id or len(faults) >= MAX_FAULTS:
             return name
-        found = self._ids_by_spelling.get(plain(name), [])
+        found = self._spellings.stations(name)
         if len(found) == 1:
             return found[0]
         if found:

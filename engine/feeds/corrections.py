@@ -9,7 +9,7 @@ from engine.feeds.line import Pair, pair_of
 from engine.grids import Grid, read_grids
 from engine.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, spreadsheet_bytes, write_table
 from schemas.base import did_you_mean
-from schemas.network import MAX_TRACKS, MAX_UNITS, Network, plain
+from schemas.network import MAX_TRACKS, MAX_UNITS, Network, Spellings
 
 _STATION_MINUTES = ("headway_station", "turn_direct", "turn_yard")
 _SECTION_MINUTES = ("headway_same", "headway_opposite")
@@ -42,7 +42,7 @@ class CorrectionTables:
             if station in corrections.stations:
                 raise row.error("station", f"{row.get('station')!r} is listed twice.")
             corrections.stations[station] = _station_fields(row)
-            names.add(row.get("name"), station)
+            names.spellings.add(station, row.get("name"))
         for row in self.sections:
             pair = pair_of(names.find(row, "from"), names.find(row, "to"))
             if pair[0] == pair[1]:
@@ -110,18 +110,14 @@ def _minutes(row: Row, columns: tuple[str, ...]) -> Fields:
 class _Names:
     def __init__(self, places: Mapping[str, Place]) -> None:
         self._places = places
-        self._by_spelling: dict[str, set[str]] = {}
+        self.spellings = Spellings()
         for station, place in places.items():
             # A spreadsheet drops the zeros that an id begins with.
-            for spelling in (station, place.name, station.lstrip("0")):
-                self.add(spelling, station)
-
-    def add(self, spelling: str, station: str) -> None:
-        self._by_spelling.setdefault(plain(spelling), set()).add(station)
+            self.spellings.add(station, station, place.name, station.lstrip("0"))
 
     def find(self, row: Row, column: str) -> str:
         name = row.text(column)
-        found = [name] if name in self._places else sorted(self._by_spelling.get(plain(name), ()))
+        found = [name] if name in self._places else self.spellings.stations(name)
         if len(found) > 1:
             raise row.error(column, f"{name!r} could be any of {', '.join(map(repr, found))}; use an id.")
         if not found:

@@ -14,8 +14,6 @@ from service.cli.terminal import refuse
 if TYPE_CHECKING:
     from pydantic import BaseModel
 
-    from schemas.result import Result
-
 ModelT = TypeVar("ModelT", bound="BaseModel")
 
 RequestFile = Annotated[
@@ -46,12 +44,3 @@ def as_model(
         return take_in(document, model, admit)
     except Invalid as invalid:
         refuse(*(": ".join(filter(None, (str(path), e.pointer, e.detail))) for e in invalid.errors))
-
-
-def read_result(path: Path, encoding: str | None) -> "Result":
-    from schemas.result import Result
-
-    document = read_document(path, encoding)
-    if isinstance(document, dict) and isinstance(document.get("result"), dict):
-        document = document["result"]
-    return as_model(path, document, Result)

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from schemas.diagram import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Language, Theme
-from service.cli.files import EncodingOption, RequestFile, ResultFile, as_model, read_document, read_result
+from service.cli.files import EncodingOption, RequestFile, ResultFile
+from service.cli.solved import read_solved
 from service.cli.terminal import note, refuse, say
 
 Pixels = Annotated[int, typer.Option(min=MIN_DIAGRAM_PIXELS, max=MAX_DIAGRAM_PIXELS, help="In pixels.")]
@@ -38,11 +39,10 @@ def plot(
     from engine.dispatch.corridors import list_corridors
     from engine.dispatch.diagram import View, draw_diagram
     from engine.dispatch.journeys import BadChoice, Mismatch, read_plan
-    from schemas.request import Request
 
     if output and output.suffix.lower() != ".svg":
         refuse(f"{output}: the diagram is SVG, so its file name must end in .svg.")
-    request = as_model(request_file, read_document(request_file, encoding), Request)
+    request, result = read_solved(request_file, result_file, encoding, as_solved=True)
     if corridors:
         for number, each in enumerate(list_corridors(request), start=1):
             names = ", ".join(request.network.station_by_id[station].label for station in each.stations)
@@ -50,7 +50,7 @@ def plot(
         return
     view = View(corridor, first, last, start, end, width, height, language, theme)
     try:
-        drawing = draw_diagram(read_plan(request, read_result(result_file, encoding), alternative), view)
+        drawing = draw_diagram(read_plan(request, result, alternative), view)
     except Mismatch as error:
         refuse(f"{result_file}: {error}")
     except BadChoice as error:

@@ -39,6 +39,23 @@ def test_tau_names_station_names_and_the_default_recovery():
     assert (read.from_, read.to, str(read.recovered)) == ("L", "M", "25:20")
 
 
+@pytest.mark.parametrize(
+    ("names", "found"),
+    [
+        (("Lund Station", "Moor"), "L"),
+        (("Estación de Lund", "Moor"), "L"),
+        (("Lund Station", "Lund"), "M"),
+        (("Lund Station", "Gare de Lund"), "ambiguous_station"),
+        (("Lund Station North", "Moor"), "unknown_station"),
+    ],
+)
+def test_the_word_for_station_may_be_left_out(names, found):
+    stations = {station: {"name": name} for station, name in zip("LM", names, strict=True)}
+    network, faults = Request.model_validate(turning_pair(stations=stations)).network, []
+    station = network.find_station("lund", (), faults)
+    assert (faults[0].kind if faults else station) == found
+
+
 def test_a_request_reads_back_what_it_writes():
     assert Request.model_validate_json(request().model_dump_json()) == request()
 

@@ -22,6 +22,7 @@ def test_a_plan_from_flags_verifies_and_is_planned_again(railmend, tmp_path):
     assert "2,,L,Lund,K,Kelm,runs,07:08,07:10,2," in (tmp_path / "plan.csv").read_text()
     checked = railmend("verify", "line.json", "first.json")
     assert (checked.returncode, "Kelm – Lund partly closed 06:55–07:30" in checked.stderr) == (0, True)
+    assert "06:55–07:30" in railmend("plot", "line.json", "first.json").stdout
 
     second = railmend("solve", "line.json", "--replan", "first.json", "--end", "07:05", "--now", "07:02")
     assert "2 is up to 2 min earlier" in second.stdout
