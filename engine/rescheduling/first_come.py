@@ -19,6 +19,7 @@ LOCKED_AFTER_MINUTES = 120
 """With nothing closed, a train stuck this long never moves, and a day on time this long stays so."""
 UNIT_WAIT_MINUTES = 60
 """A train that has had no unit for this long is cancelled."""
+RETRY_SECONDS = 5
 
 
 @dataclass(eq=False)
@@ -38,14 +39,16 @@ class _Station:
     """When each track that has been left can be taken again."""
 
 
-def first_come_first_served(replay: Replay) -> Schedule | None:
-    schedule = _Day(replay).run()
+def first_come_first_served(replay: Replay, whole_strides: bool = True) -> Schedule | None:
+    """Without `whole_strides`, delays die out even where trains have less than a stride to spare."""
+    schedule = _Day(replay, whole_strides).run()
     return None if schedule is None or replay.conflicts(schedule) else schedule
 
 
 class _Day:
-    def __init__(self, replay: Replay) -> None:
-        self.replay, self.day = replay, replay.day
+    def __init__(self, replay: Replay, whole_strides: bool) -> None:
+        self.replay, self.day, self.whole_strides = replay, replay.day, whole_strides
+        self.retry = self.day.grid.stride if whole_strides else self.day.grid.at(RETRY_SECONDS)
         self.outline = as_in_force(self.day)
         self.times: dict[int, int] = {
             e: self.day.floor[e] for e, past in enumerate(self.day.happened) if past
@@ -94,7 +97,7 @@ class _Day:
             elif waited > patience:
                 return None
             else:
-                heappush(queue, (time + day.grid.stride, planned, event))
+                heappush(queue, (time + self.retry, planned, event))
         return Schedule(
             day, {e: time for e, time in self.times.items() if time != day.planned[e]}, frozenset(flipped)
         )
@@ -103,8 +106,8 @@ class _Day:
         day = self.day
         if before < 0:
             return day.floor[event]
-        since = self.times[before]
-        return day.slot(event, max(day.floor[event], since + day.least_gap(event, since)))
+        time = max(day.floor[event], self.times[before] + day.least_gap(event, self.times[before]))
+        return day.slot(event, time) if self.whole_strides else time
 
     def _station_at_now(self, station: StationFacts) -> _Station:
         day, stock, partner = self.day, self.replay.inherited.stocks[station.index], self.outline.partner

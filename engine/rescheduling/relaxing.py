@@ -57,7 +57,11 @@ def priced(replay: Replay, schedule: Schedule) -> float:
 
 
 def stand_by_plan(replay: Replay) -> Schedule | None:
-    """A plan that needs no solver."""
+    """A plan that needs no solver. Only a loosened one may split strides: proofs do not cover such plans."""
+    if replay.day.grid.stride > 1:
+        schedule = first_come_first_served(replay, whole_strides=False)
+        if schedule is not None and severity(replay, schedule):
+            return schedule
     return first_come_first_served(replay) or wait_it_out(replay)
 
 

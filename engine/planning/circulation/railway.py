@@ -36,7 +36,6 @@ def to_incident_request(request: CirculationRequest, result: CirculationResult) 
     primary.turn_direct = _minutes(_quickest_turn(line, "inward", trips))
     secondary.turn_direct = _minutes(_quickest_turn(line, "outward", trips))
     rules = Rules(
-        time_step=request.time_step,
         headway_same=_minutes(line.headway),
         headway_station=_minutes(clearance),
         turn_direct=max(primary.turn_direct, secondary.turn_direct),

@@ -32,7 +32,9 @@ class Reasons:
                 f"is diverted by {by} because {self._closure_met(train) or 'it has set off that way'}"
             )
         if change.max_delay:
-            clauses.append(f"is up to {change.max_delay:g} min late because {self._why_late(train)}")
+            clauses.append(
+                f"is up to {round(change.max_delay, 2):g} min late because {self._why_late(train)}"
+            )
         if wrong_line:
             section = day.section_of[wrong_line[0]]
             why = "past the blockade" if section.closures else "to pass another train"

@@ -63,9 +63,9 @@ def _of_train(day: Day, train: TrainFacts, schedule: Schedule) -> Iterator[Relax
         if not runs[leg] and leg not in bypassed and not is_excused(day, leg):
             after = max(after, day.planned[2 * leg + 1] - day.recovery)
     if over:
-        message = f"Train {train.id} is held {grid.minutes(over):g} min past its delay limit."
+        message = f"Train {train.id} is held {round(grid.minutes(over), 2):g} min past its delay limit."
         yield Relaxation(rule="max_delay", trains=[train.id], amount=grid.minutes(over), message=message)
     if after:
-        until = grid.clock(day.recovery + after)
-        message = f"Train {train.id} is off its plan until {until}, {grid.minutes(after):g} min after τ3."
-        yield Relaxation(rule="recovery", trains=[train.id], amount=grid.minutes(after), message=message)
+        until, minutes = grid.clock(day.recovery + after), grid.minutes(after)
+        message = f"Train {train.id} is off its plan until {until}, {round(minutes, 2):g} min after τ3."
+        yield Relaxation(rule="recovery", trains=[train.id], amount=minutes, message=message)

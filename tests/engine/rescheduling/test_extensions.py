@@ -2,6 +2,12 @@
 
 import pytest
 
+from engine.rescheduling.assignment.replay import Replay
+from engine.rescheduling.facts.reading import read_day
+from engine.rescheduling.relaxing import stand_by_plan
+from engine.rescheduling.report import Reporter
+from schemas.clock import Clock
+from schemas.request import Request
 from tests.railways import blockade, crossing_pair, legs, line, times, train, turning_pair
 
 ONE_TRACK = [blockade("KL", "07:30", "09:00", tracks=1)]
@@ -188,6 +194,19 @@ def test_odd_seconds_are_kept_and_headways_hold_to_the_second(solve, leaves, cos
     assert [times(result, name) for name in ("past", "1", "2")] == [
         ["07:00:07-07:02:41"], ["08:01:20-08:03:50"], [runs],
     ]  # fmt: skip
+
+
+def test_a_stand_by_plan_lets_a_delay_die_out_in_less_than_whole_minutes():
+    # Trains 110 s apart have 20 s to spare. The first waits 70 s, so the fifth is on time again.
+    starts = [Clock(8 * 3600 + 50 + 110 * number) for number in range(6)]
+    trains = [train(str(start), "KL", str(start), str(Clock(start + 120))) for start in starts]
+    rules = {"headway_same": 1.5, "headway_station": 0.5, "max_delay": 0, "relax": True}
+    request = line(
+        "KL", trains, [blockade("KL", "07:30", "08:02")], {"K": {"units": 6}}, {"KL": {"tracks": 1}}, rules
+    )
+    replay = Replay(read_day(Request.model_validate(request)))
+    plan = Reporter(replay).verified_result(stand_by_plan(replay))
+    assert [legs(plan, str(start))[0].departure - start for start in starts] == [70, 50, 30, 10, 0, 0]
 
 
 def test_a_train_cancelled_on_its_diversion_ends_at_the_next_station(solve):
