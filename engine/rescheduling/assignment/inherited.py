@@ -167,10 +167,13 @@ class Inherited:
             return None, {}
         load = Load(use.holds, station.headway)
         lacking = overload(station, use.holds, room)
+        last = max(time for hold in use.holds for time in hold[:2] if time < NEVER)
+        # With no headway, a train that ends the overfilling still needs its track in the step that it leaves.
+        lag = 0 if station.headway else 1
         for time in list(lacking):
             later = max(time, 0) + 1
-            while later not in lacking and later <= load.enters[-1] and load.at(later) > station.tracks:
-                lacking[later] = load.at(later) - station.tracks
+            while later not in lacking and later <= last and load.at(later - lag) > station.tracks:
+                lacking[later] = load.at(later - lag) - station.tracks
                 later += 1
         return use, lacking
 

@@ -36,13 +36,15 @@ def _narrow(day: Day, station: StationFacts, hold: Hold, choices: Options, room:
     stated = None if event is None else day.in_force.get(event // 2)
     promised = stated and (stated.from_platform if hold.arrival is None else stated.to_platform)
     begun = hold.enter < day.now
+    # Where a unit has stood since the morning is only a guess from the train that it is to work.
+    moving = 100 if event is not None and day.happened[event] else 10 * begun
     closed = {
         track
         for track, closure in room.closed
         if hold.enter < closure.leave + station.headway and hold.leave + station.headway > closure.enter
     }
     costs = {
-        track: (track in closed) + 10 * bool(begun and promised and track != promised)
+        track: (track in closed) + moving * bool(promised and track != promised)
         for track in choices
         if begun or track not in closed
     }

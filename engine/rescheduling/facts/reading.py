@@ -137,9 +137,7 @@ def _find_meetings(day: Day) -> None:
             legs = [
                 event // 2
                 for event in station.events
-                if any(
-                    closure.start <= time < closure.end for time in (day.planned[event], day.soonest[event])
-                )
+                if any(closure.start <= times[event] < closure.end for times in _timings(day, event // 2))
             ]
         day.meeting.append([leg for leg in legs if leg < day.planned_legs])
 
@@ -148,5 +146,9 @@ def _meets(day: Day, leg: int, closure: Closure) -> bool:
     """As planned or as it now runs, the leg enters during the closure or would not be clear in time."""
     return any(
         closure.bars(times[2 * leg], 0 if day.happened[2 * leg] else times[2 * leg + 1])
-        for times in (day.planned, day.soonest)
+        for times in _timings(day, leg)
     )
+
+
+def _timings(day: Day, leg: int) -> list[list[int]]:
+    return [day.planned] if leg in day.dropped else [day.planned, day.soonest]

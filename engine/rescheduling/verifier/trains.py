@@ -26,7 +26,8 @@ def meets(verdict: Verdict, journey: Journey, position: int, blockade: Blockade)
     event = 2 * journey.facts.legs[position]
     start, end = verdict.on_grid(blockade.start), verdict.on_grid(blockade.end)
     planned = here.departure or 0, there.arrival or 0
-    for departure, arrival in (planned, (day.soonest[event] * step, day.soonest[event + 1] * step)):
+    expected = day.soonest[event] * step, day.soonest[event + 1] * step
+    for departure, arrival in [planned] if event // 2 in day.dropped else [planned, expected]:
         if blockade.station is not None:
             if (here.station == blockade.station and start <= departure < end) or (
                 there.station == blockade.station and start <= arrival < end

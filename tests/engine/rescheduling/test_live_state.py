@@ -157,3 +157,38 @@ def test_a_model_past_the_size_limit_is_refused():
         admit(Request.model_validate(huge))
     huge["rules"]["max_delay"] = 30
     admit(Request.model_validate(huge))
+
+
+def test_a_past_that_overfilled_a_station_with_no_headway_still_has_a_plan(solve):
+    # In 2 was late, and ran in while the unit of in 1 stood on the only track for out 1.
+    trains = [
+        train("in 1", "KL", "06:40", "06:50"),
+        train("in 2", "KL", "06:42", "06:52"),
+        train("out 1", "LK", "06:58", "07:08"),
+        train("out 2", "LK", "07:02", "07:12"),
+    ]
+    state = {"delays": [{"train": "in 2", "station": "L", "minutes": 4}]}
+    stations, rules = {"L": {"tracks": 1, "units": 0}}, {"headway_station": 0}
+    assert solve(line("KL", trains, ONE_TRACK, stations, rules=rules, state=state)).objective == 4
+
+
+def test_a_train_that_never_ran_before_the_blockade_does_not_meet_it(solve):
+    early = [train("early", "KL", "06:00", "06:10")]
+    state = {"cancelled": ["early"], "spare_units": [{"station": "L"}]}
+    assert solve(line("KL", early, ONE_TRACK, rules={"balance_weight": 7}, state=state)).objective == 500
+
+
+def test_a_unit_that_is_now_needed_does_not_move_a_past_train_to_another_platform(solve):
+    trains = [
+        train("past", "MLK", "07:00", "07:10", "07:11", "07:20"),
+        train("up", "KLM", "08:00", "08:10", "08:11", "08:20"),
+        train("down", "MLK", "08:20", "08:30", "08:31", "08:40"),
+    ]
+    request = line("KLM", trains, stations={"L": {"units": 1}}, now="07:30")
+    first = solve(request)
+    request |= {
+        "in_force": first.model_dump(mode="json")["trains"],
+        "blockades": [blockade("LM", "07:30", "09:00")],
+    }
+    request["rules"]["turn_direct"] = 30
+    assert legs(solve(request), "past") == legs(first, "past")
