@@ -150,7 +150,11 @@ def check_platforms(verdict: Verdict, station: Station, stays: list[Stay], idle:
                 verdict.broken("headway_station", message, [holder.train, stay.train], station.id)
             if stay.leave >= holder.leave:
                 holder = stay
-    if parked and len(by_platform) + parked > station.tracks:
+    if (
+        parked
+        and len(by_platform) + parked > station.tracks
+        and not _was_overfull(verdict, station, stays, parked)
+    ):
         message = f"No track at {station.id} is left for the units that stand there all day."
         verdict.broken("headway_station", message, place=station.id)
     now = verdict.grid.clock(verdict.day.now)
@@ -170,6 +174,21 @@ def _is_inherited(verdict: Verdict, station: Station, stays: list[Stay], parked:
     allowed = extra.get(time // verdict.grid.step if time > -FOREVER else min(extra, default=0), 0)
     present = parked + sum(stay.enter <= time < stay.leave + headway for stay in stays)
     return allowed > 0 and present <= station.tracks + allowed
+
+
+def _was_overfull(verdict: Verdict, station: Station, stays: list[Stay], parked: int) -> bool:
+    """Trains have shared tracks with the idle units, but only where the past or the timetable makes them."""
+    room = verdict.inherited.room(verdict.day.station_named[station.id])
+    headway = verdict.seconds(station.headway_station, verdict.request.rules.headway_station)
+    for stay in stays:
+        others = sum(
+            other is not stay and other.enter <= stay.enter < other.leave + headway for other in stays
+        )
+        if parked + others >= station.tracks and not _is_inherited(
+            verdict, station, stays, parked, stay.enter
+        ):
+            return False
+    return bool(room.extra)
 
 
 def check_shutdowns(verdict: Verdict, journeys: list[Journey]) -> None:

@@ -192,3 +192,16 @@ def test_a_unit_that_is_now_needed_does_not_move_a_past_train_to_another_platfor
     }
     request["rules"]["turn_direct"] = 30
     assert legs(solve(request), "past") == legs(first, "past")
+
+
+def test_a_past_that_overfilled_a_station_beside_an_idle_unit_still_has_a_plan(solve):
+    # The first unit never left L, so three stood on its two tracks until out took one.
+    trains = [
+        train("never", "LK", "06:00", "06:10"),
+        train("in 1", "KL", "06:40", "06:50"),
+        train("in 2", "KL", "06:50", "07:00"),
+        train("out", "LK", "07:40", "07:50"),
+    ]
+    stations = {"L": {"yard": False, "units": 1}}
+    state = {"cancelled": ["never"], "spare_units": [{"station": "K"}]}
+    assert solve(line("KL", trains, ONE_TRACK, stations, state=state)).objective == 500
