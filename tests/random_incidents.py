@@ -6,6 +6,7 @@ from random import Random
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.report.warnings import list_warnings
+from schemas.clock import read_clock
 from schemas.request import Request
 
 EXTENSIONS = (
@@ -32,6 +33,7 @@ EXTENSIONS = (
     "reported_cancelled",
     "spare_units",
     "late_report",
+    "late_unit",
 )
 
 
@@ -183,6 +185,11 @@ def _disrupt(random, on, request):
         state["delays"] = [
             {"train": train["id"], "station": stop["station"], "minutes": random.randint(1, 12)}
         ]
+    returning = [pair for pair in pairwise(trains) if pair[1]["id"].endswith("b")]
+    for out, back in random.sample(returning, min(1, len(returning))) if on("late_unit") else ():
+        late = {"train": out["id"], "station": out["stops"][-1]["station"], "minutes": random.randint(8, 25)}
+        state["delays"] = [*state.get("delays", ()), late]
+        request["now"] = read_clock(back["stops"][0]["departure"]) // 60 + random.randint(1, 20)
     if on("reported_cancelled"):
         state["cancelled"] = [train["id"] for train in chosen[2:]]
     if on("spare_units"):

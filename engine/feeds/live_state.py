@@ -143,6 +143,7 @@ class _Reader:
             self.state.cancelled.append(train.id)
             return
         reports = sorted(self._reports(train, update), key=lambda report: report[0])
+        entries = len(self.state.delays) + len(self.state.actuals)
         if reports:
             position, times = reports[0]
             event, time = next(iter(times.items()))
@@ -159,6 +160,10 @@ class _Reader:
                     news[event], known = Clock(time), 0 if recovers else max(0, delay)
             if news:
                 self.state.actuals.append(Actual.model_validate({**_call(train, position), **news}))
+        under_way = reports and reports[0][0] > 0 and _planned(train.stops[0], "departure") < self.now
+        if under_way and entries == len(self.state.delays) + len(self.state.actuals):
+            # Unreported, it might be taken to be waiting still for a late unit.
+            self.state.delays.append(Delay(**_call(train, reports[0][0]), minutes=0))
 
     def _skip(self, trip: realtime.TripDescriptor, kind: Any, message: str) -> None:
         self.unmatched.append(Unmatched(trip_id=trip.trip_id, kind=kind, message=message))

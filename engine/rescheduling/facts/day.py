@@ -95,6 +95,8 @@ class Day:
     """Legs that cannot run: reported cancelled, pinned so, or cancelled in force and now past."""
     known_track: dict[int, int] = field(default_factory=dict)
     """The track of a leg that has departed, where the state or the plan in force gives it."""
+    waited_for_unit: set[int] = field(default_factory=set)
+    """Unreported departures, due before `now`, that are taken to have waited for a late unit."""
     in_force: dict[int, Leg] = field(default_factory=dict)
     meeting: list[list[int]] = field(default_factory=list)
     """For each blockade, the planned legs that meet it (β)."""

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.facts.knock_on import waits_for_units
+from schemas.disruption import OnTrack
 from schemas.plan import TrainPlan
 
 
@@ -32,18 +34,30 @@ def apply_state(day: Day) -> None:
         for leg in section.legs
     }
     overdue |= {day.train_of[e // 2] for station in day.stations if station.shutdowns for e in station.events}
+    seen = _legs_seen(day, reports)
     for train in day.trains:
         if train in reports or train in overdue or train.detours:
             _follow(day, train, reports.get(train, _Reports()))
+    while waits := waits_for_units(day, seen):
+        day.waited_for_unit.update(waits)
+        for departure, until in waits.items():
+            train = day.train_of[departure // 2]
+            reports.setdefault(train, _Reports()).hold(departure, until)
+            _follow(day, train, reports[train])
     for report in day.request.state.tracks:
-        route = (day.station_named[report.from_], day.station_named[report.to])
-        departed = [
-            leg
-            for leg in day.train_named[report.train].all_legs
-            if day.happened[2 * leg] and tuple(day.station_of[2 * leg : 2 * leg + 2]) == route
-        ]
-        if departed:
+        if departed := [leg for leg in _legs_over(day, report) if day.happened[2 * leg]]:
             day.known_track[departed[-1]] = report.track
+
+
+def _legs_seen(day: Day, reports: dict[TrainFacts, _Reports]) -> set[int]:
+    seen = {event // 2 for own in reports.values() for event in (*own.not_before, *own.actual)}
+    return seen.union(*(_legs_over(day, report) for report in day.request.state.tracks))
+
+
+def _legs_over(day: Day, report: OnTrack) -> list[int]:
+    route = (day.station_named[report.from_], day.station_named[report.to])
+    legs = day.train_named[report.train].all_legs
+    return [leg for leg in legs if tuple(day.station_of[2 * leg : 2 * leg + 2]) == route]
 
 
 def _gather(day: Day) -> dict[TrainFacts, _Reports]:
@@ -89,6 +103,7 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
     legs = train.all_legs
     for leg in legs:
         day.happened[2 * leg] = day.happened[2 * leg + 1] = False
+        day.known_track.pop(leg, None)
     if reports.plan is not None:
         stated = day.number_legs(reports.plan)
         # A train that was seen where the plan had cancelled it has not followed the plan.

@@ -84,12 +84,17 @@ def loose_ends(station: StationFacts, schedule: Schedule) -> list[int]:
     return [event for event in station.events if partner[event] < 0 and runs[event // 2]]
 
 
-def read_stocks(day: Day) -> list[Stock]:
+def stated_stocks(day: Day) -> list[Stock]:
     stocks = [Stock(+Counter(station.stock)) for station in day.request.network.stations]
     for units in day.request.state.spare_units:
         stocks[day.station_named[units.station].index].spare[units.unit_type or ""] += units.count
     for units in day.request.state.failed_units:
         stocks[day.station_named[units.station].index].failed[units.unit_type or ""] += units.count
+    return stocks
+
+
+def read_stocks(day: Day) -> list[Stock]:
+    stocks = stated_stocks(day)
     planned, expected, promised = as_planned(day), as_expected(day), turns_in_force(day)
     for station, stock in zip(day.stations, stocks, strict=True):
         ends = loose_ends(station, planned)

@@ -103,6 +103,10 @@ class Reasons:
         )
         station, section = day.station_of[event], day.section_of[event // 2]
         if times[event] <= day.floor[event]:
+            if event in day.waited_for_unit and (
+                day.happened[event] or times[event] == day.slot(event, day.now)
+            ):
+                return f"its unit was late at {station.name}"
             pinned = any(pin.train == train.id and pin.action == "wait" for pin in day.request.pins)
             return (
                 f"the dispatcher holds it at {station.name}"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from engine.rescheduling.assignment.inherited import Inherited
+from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from schemas.result import Notice
 
@@ -11,7 +12,7 @@ MAX_WARNINGS = 200
 
 def list_warnings(inherited: Inherited) -> list[Notice]:
     day = inherited.day
-    notices: list[Notice] = []
+    notices = [_of_wait(day, event) for event in sorted(day.waited_for_unit, key=day.planned.__getitem__)]
     for station in day.stations:
         notices += _of_station(inherited, station)
     for section in day.sections:
@@ -22,6 +23,19 @@ def list_warnings(inherited: Inherited) -> list[Notice]:
         )
         return [*notices[:MAX_WARNINGS], more]
     return notices
+
+
+def _of_wait(day: Day, departure: int) -> Notice:
+    train, station = day.train_of[departure // 2].id, day.station_of[departure].name
+    time = day.grid.clock(day.promised(departure) or day.planned[departure])
+    taken = "not to have left"
+    if day.happened[departure]:
+        taken = f"to have left at {day.grid.clock(day.floor[departure])}"
+    message = (
+        f"Train {train} had no unit at {station} at {time}, so it is taken {taken}. "
+        "If that is wrong, report its departure."
+    )
+    return Notice(kind="waited_for_unit", message=message, place=station, trains=[train], time=time)
 
 
 def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]:

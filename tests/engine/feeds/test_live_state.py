@@ -71,7 +71,18 @@ def test_stops_are_found_by_id_then_by_number(railway):
 
 def test_a_forecast_within_seconds_of_the_timetable_is_no_delay(railway):
     live = read(railway, update("1", {"stop_id": "D", "arrival": {"time": at(7, 30, 18)}}))
-    assert (live.state.actuals, live.state.delays) == ([], [])
+    assert live.state.actuals == []
+    assert [(delay.station, delay.minutes) for delay in live.state.delays] == [("D", 0)]
+
+
+@pytest.mark.parametrize(("in_the_feed", "departure"), [(True, "07:20"), (False, "07:35")])
+def test_a_train_whose_unit_is_late_has_left_only_if_the_feed_shows_it(feeds, in_the_feed, departure):
+    railway = feeds.read({"out": "A 07:00, B 07:10", "back": "B 07:20, A 07:30"}).railway
+    updates = [update("out", {"stop_id": "B", "arrival": {"time": at(7, 30)}})]
+    updates += [update("back", {"stop_id": "A", "arrival": {"delay": 0}})] * in_the_feed
+    live = read(railway, *updates)
+    result = race(Request(**dict(railway), now=live.now, state=live.state, rules={"max_delay": 20}))
+    assert [str(train.legs[0].departure) for train in result.trains if train.id == "back"] == [departure]
 
 
 def test_only_the_growth_of_a_forecast_delay_is_stated(railway):

@@ -9,6 +9,7 @@ from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.report.warnings import list_warnings
 from schemas.request import Request
 from tests.railways import blockade, crossing_pair, legs, line, times, train, turning_pair
+from workers.race import race
 
 SINGLE = {"KL": {"tracks": 1}}
 ONE_TRACK = [blockade("KL", "07:30", "09:00", tracks=1)]
@@ -205,3 +206,70 @@ def test_a_past_that_overfilled_a_station_beside_an_idle_unit_still_has_a_plan(s
     stations = {"L": {"yard": False, "units": 1}}
     state = {"cancelled": ["never"], "spare_units": [{"station": "K"}]}
     assert solve(line("KL", trains, ONE_TRACK, stations, state=state)).objective == 500
+
+
+def shuttle(late, state=None, **more):
+    """One unit, with a minute to spare at each turn, reaches L's only track `late` minutes late."""
+    trains = [
+        train("out", "KL", "08:00", "08:10"),
+        train("back", "LK", "08:16", "08:26"),
+        train("again", "KL", "08:32", "08:42"),
+        train("home", "LK", "08:48", "08:58"),
+    ]
+    stations = {"K": {"units": 1}, "L": {"yard": False, "tracks": 1, "units": 0}}
+    delays = [{"train": "out", "station": "L", "minutes": late}] if late else []
+    return line("KL", trains, stations=stations, state={"delays": delays, **(state or {})}, **more)
+
+
+@pytest.mark.parametrize(
+    ("now", "waited"),
+    [("08:12", []), ("08:17", ["back"]), ("08:22", ["back"]), ("08:33", ["back", "again"])],
+)
+def test_a_late_unit_delays_its_next_trains_whenever_it_is_reported(solve, now, waited):
+    request = shuttle(4, now=now)
+    result = solve(request)
+    assert [times(result, name) for name in ("back", "again", "home")] == [
+        ["08:19-08:29"],
+        ["08:34-08:44"],
+        ["08:49-08:59"],
+    ]
+    assert (result.objective, result.rolling_stock.feasible) == (4 + 2 * (3 + 2 + 1), True)
+    assert [(kind, *trains) for kind, _, trains in warnings(request)] == [
+        ("waited_for_unit", name) for name in waited
+    ]
+
+
+def test_a_wait_for_a_unit_is_explained():
+    result = race(Request.model_validate(shuttle(4, now="08:22")))
+    assert result.warnings[0].message.startswith(
+        "Train back had no unit at L at 08:16, so it is taken to have left at 08:19."
+    )
+    assert "Train back is up to 3 min late because its unit was late at L." in result.model_dump_json()
+
+
+@pytest.mark.parametrize(
+    "report",
+    [
+        {"actuals": [{"train": "back", "station": "L", "departure": "08:16"}]},
+        {"tracks": [{"train": "back", "from": "L", "to": "K", "track": 2}]},
+    ],
+)
+def test_a_train_reported_to_have_left_without_its_unit_is_believed(report):
+    assert ("units_assumed", "L", []) in warnings(shuttle(4, report, now="08:22"))
+
+
+def test_no_train_waits_for_a_late_unit_where_a_spare_one_stands():
+    found = warnings(shuttle(4, {"spare_units": [{"station": "L"}]}, now="08:22"))
+    assert not {"waited_for_unit", "units_assumed"} & {kind for kind, *_ in found}
+
+
+def test_a_train_whose_unit_is_behind_a_blockade_has_not_left(solve):
+    result = solve(shuttle(0, blockades=[blockade("KL", "07:55", "08:30")], now="08:17"))
+    assert (times(result, "out"), times(result, "back")) == (["x"], ["x"])
+    assert (result.objective, result.rolling_stock.feasible) == (2 * 10 * 50, True)
+
+
+def test_a_late_unit_holds_a_train_that_the_plan_in_force_had_sent_off(solve):
+    in_force = solve(shuttle(0, now="08:05")).model_dump(mode="json")["trains"]
+    result = solve(shuttle(4, now="08:18", in_force=in_force))
+    assert (times(result, "back"), legs(result, "back")[0].unit) == (["08:19-08:29"], "K-1")
