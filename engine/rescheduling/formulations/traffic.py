@@ -80,6 +80,8 @@ def station_traffic(
         if day.station_of[link.arrival] is station
         and problem.may_run(link.arrival >> 1)
         and problem.may_run(link.departure >> 1)
+        # At any other time, the units that stand here are not those of the period.
+        and period.meets(earliest[link.arrival], latest[link.departure])
     ]
     linked = {event for link in links for event in (link.arrival, link.departure)}
     calls, later = [], []

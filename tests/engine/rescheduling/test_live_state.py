@@ -273,3 +273,11 @@ def test_a_late_unit_holds_a_train_that_the_plan_in_force_had_sent_off(solve):
     in_force = solve(shuttle(0, now="08:05")).model_dump(mode="json")["trains"]
     result = solve(shuttle(4, now="08:18", in_force=in_force))
     assert (times(result, "back"), legs(result, "back")[0].unit) == (["08:19-08:29"], "K-1")
+
+
+def test_a_past_call_is_not_squeezed_in_beside_units_that_came_later(solve):
+    # Up may be cut at L, so its call there is modelled. It left before in took L's only track for good.
+    trains = [train("up", "KLM", "07:00", "07:10", "07:11", "07:20"), train("in", "KL", "07:20", "07:30")]
+    closed = {"station": "M", "start": "07:55", "end": "08:30"}
+    state = {"delays": [{"train": "up", "station": "M", "minutes": 45}]}
+    assert solve(line("KLM", trains, [closed], {"L": {"tracks": 1}}, state=state)).objective == 45
