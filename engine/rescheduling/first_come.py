@@ -45,6 +45,20 @@ def first_come_first_served(replay: Replay, whole_strides: bool = True) -> Sched
     return None if schedule is None or replay.conflicts(schedule) else schedule
 
 
+def trapped_times(replay: Replay) -> dict[int, int]:
+    """The events at which other trains delay those under way, and their times. Empty if the day locks up."""
+    day, forward = replay.day, _Day(replay, whole_strides=True)
+    outline = forward.outline
+    under_way = {
+        day.train_of[event >> 1] for event in forward.due if event % 2 or outline.partner[event] >= 0
+    }
+    legs = (leg for train in under_way for leg in train.all_legs if outline.runs[leg])
+    events = {event for leg in legs for event in (2 * leg, 2 * leg + 1) if not day.happened[event]}
+    schedule = forward.run(until=events)
+    moved = schedule.moved if schedule else {}
+    return {event: time for event, time in moved.items() if event in events and time > day.soonest[event]}
+
+
 class _Day:
     def __init__(self, replay: Replay, whole_strides: bool) -> None:
         self.replay, self.day, self.whole_strides = replay, replay.day, whole_strides
@@ -57,6 +71,8 @@ class _Day:
         """When each event that is next for its train could happen but for other trains."""
         self.last_in: dict[tuple[SectionFacts, int, bool], int] = {}
         """By section, track and direction: the latest leg to enter."""
+        self.last_out: dict[tuple[SectionFacts, int, bool], int] = {}
+        """The leg that will be the last to arrive. It differs only where the past has had overtaking."""
         self.ahead: dict[int, int | None] = {}
         self.direct: dict[int, int] = {}
         """The departure that each arrival is planned to wait for on the platform."""
@@ -65,13 +81,15 @@ class _Day:
             for leg in in_order(list(tracks), self.day.floor):
                 self._enter(leg, tracks[leg])
         self.stations = [self._station_at_now(station) for station in self.day.stations]
-
-    def run(self) -> Schedule | None:
-        day, partner = self.day, self.outline.partner
-        for event, past in enumerate(day.happened):
-            before = event - 1 if event % 2 else partner[event]
-            if not past and self.outline.runs[event >> 1] and (before < 0 or day.happened[before]):
+        for event, past in enumerate(self.day.happened):
+            before = event - 1 if event % 2 else self.outline.partner[event]
+            if not past and self.outline.runs[event >> 1] and (before < 0 or self.day.happened[before]):
                 self.due[event] = self._ready(event, before)
+
+    def run(self, until: set[int] | None = None) -> Schedule | None:
+        """The rest of the day, or as much of it as the events in `until` need."""
+        day, partner = self.day, self.outline.partner
+        awaited = set(until or ())
         queue = [(time, day.planned[event], event) for event, time in self.due.items()]
         heapify(queue)
         flipped, patience, reopens = (
@@ -80,7 +98,7 @@ class _Day:
             day.reopens,
         )
         upset = max([reopens, *as_expected(day).moved.values()])
-        while queue:
+        while queue and (until is None or awaited):
             time, planned, event = heappop(queue)
             if time > planned:
                 upset = max(upset, time)
@@ -89,6 +107,7 @@ class _Day:
             waited = time - max(self.due[event], reopens)
             if (self._arrive if event % 2 else self._depart)(event, time):
                 self.times[event] = time
+                awaited.discard(event)
                 if (onward := partner[event] if event % 2 else event + 1) >= 0:
                     self.due[onward] = self._ready(onward, event)
                     heappush(queue, (self.due[onward], day.planned[onward], onward))
@@ -209,21 +228,22 @@ class _Day:
         usable = [track for track in section.usable[way] if track not in closed]
         choices = []
         for track in [t for t in usable if t == planned or t in section.normal[way]] or usable:
-            ahead, opposing = (
-                self.last_in.get((section, track, way)),
-                self.last_in.get((section, track, not way)),
-            )
+            ahead = self.last_in.get((section, track, way))
+            opposing = self.last_out.get((section, track, not way))
             if (
                 opposing is not None
                 and time < self.times.get(2 * opposing + 1, NEVER) + section.headway_opposite
             ):
                 continue
             if ahead is None or time >= self.times[2 * ahead] + section.headway_same:
-                behind = 0 if ahead is None else self.times.get(2 * ahead + 1) or self.due[2 * ahead + 1]
+                last = self.last_out.get((section, track, way))
+                behind = 0 if last is None else self.times.get(2 * last + 1) or self.due[2 * last + 1]
                 choices.append((max(leaves, behind + section.headway_same), track != planned, track))
         return min(choices)[2] if choices else None
 
     def _enter(self, leg: int, track: int) -> None:
         key = self.day.section_of[leg], track, self.day.forward[leg]
-        self.ahead[leg] = self.last_in.get(key)
+        self.ahead[leg] = ahead = self.last_out.get(key)
         self.last_in[key] = leg
+        if ahead is None or self.times.get(2 * leg + 1, NEVER) >= self.times.get(2 * ahead + 1, NEVER):
+            self.last_out[key] = leg

@@ -101,6 +101,7 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
     links: list[Link] = []
     latest, hinges = day.floor.copy(), {}
     passing = {day.train_of[event >> 1] for event in day.disrupted_events if not day.happened[event]}
+    passing |= {day.train_of[event >> 1] for event in leeway.trapped}
     for train in day.trains:
         events = train.events
         if not train.off_plan and (day.happened[events[-1]] or day.planned[events[0]] > horizon):
@@ -118,7 +119,8 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
             hinges[event] = _hinges(day, event, terms, own_leeway, price)
             if not day.happened[event]:
                 recovered = max(terms.recovery_limit, day.recovery + own_leeway.later)
-                latest[event] = min(terms.delay_limit + own_leeway.hold, recovered)
+                held = max(terms.delay_limit + own_leeway.hold, leeway.trapped.get(event, 0))
+                latest[event] = min(held, recovered)
         for detour in train.detours:
             # A diversion's own events have no limit but its end's, even if the train never gets there.
             for event in reversed(events_of(detour.legs)[1:-1]):

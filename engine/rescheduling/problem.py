@@ -1,7 +1,7 @@
 """What the models decide: parts that run or not, events with time windows, and what each choice costs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from engine.rescheduling.assignment.replay import Replay
@@ -25,6 +25,8 @@ class Leeway:
     misplace_units: bool = False
     everywhere: bool = False
     """Any train may be held longer or later, and not only those that pass a disrupted place."""
+    trapped: Mapping[int, int] = field(default_factory=dict)
+    """For events of trains that are under way behind late ones, a time that is allowed whatever `hold` is."""
 
 
 @dataclass(frozen=True)

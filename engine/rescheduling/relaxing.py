@@ -1,14 +1,14 @@
 """When the rules allow no plan: loosen the soft ones, one kind after another, until they do."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from math import inf
 from time import monotonic
 
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule
-from engine.rescheduling.first_come import first_come_first_served
+from engine.rescheduling.first_come import first_come_first_served, trapped_times
 from engine.rescheduling.parts import build_problem, draft_problem
 from engine.rescheduling.problem import Leeway, Problem
 from engine.rescheduling.repair import STEP_SECONDS, improve, on_time_plan
@@ -28,13 +28,15 @@ WORST = len(ORDER) + 1
 def ladder(replay: Replay) -> list[Leeway]:
     """Cut further out, then also hold longer, then also recover later, and last leave units out of place."""
     steps = replay.day.grid.at_least
+    trapped = trapped_times(replay) if any(train.off_plan for train in replay.day.trains) else {}
+    holding = partial(Leeway, trapped=trapped)
     return [
         Leeway(cut_reach=3),
-        Leeway(cut_reach=2, hold=steps(10)),
-        Leeway(cut_reach=2, hold=steps(10), later=steps(90)),
-        Leeway(cut_reach=2, hold=steps(10), later=steps(90), misplace_units=True),
-        Leeway(cut_reach=NEVER, hold=steps(30), later=steps(180), misplace_units=True, everywhere=True),
-        Leeway(cut_reach=NEVER, hold=steps(120), later=steps(24 * 60), misplace_units=True, everywhere=True),
+        holding(cut_reach=2, hold=steps(10)),
+        holding(cut_reach=2, hold=steps(10), later=steps(90)),
+        holding(cut_reach=2, hold=steps(10), later=steps(90), misplace_units=True),
+        holding(cut_reach=NEVER, hold=steps(30), later=steps(180), misplace_units=True, everywhere=True),
+        holding(cut_reach=NEVER, hold=steps(120), later=steps(24 * 60), misplace_units=True, everywhere=True),
     ]
 
 

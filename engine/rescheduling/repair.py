@@ -96,15 +96,16 @@ def contingency_problem(problem: Problem) -> Problem | None:
 
 
 def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem | None:
+    """Trapped trains take the times that are known to fit, which leaves less to choose."""
     day = problem.day
     hit = {day.train_of[leg] for leg in day.blocked}
     latest = {}
     for part in problem.parts:
         allowed = hit_trains if part.train in hit or part.train.off_plan else steps
-        latest.update(
-            {event: max(problem.earliest[event], day.soonest[event]) + allowed for event in part.events}
-        )
-    return problem.narrowed(latest=latest)
+        for event in part.events:
+            least = max(problem.earliest[event], day.soonest[event])
+            latest[event] = max(least + allowed, problem.leeway.trapped.get(event, 0))
+    return problem.narrowed(earliest=problem.leeway.trapped, latest=latest)
 
 
 def on_time_plan(problem: Problem, board: Board, deadline: float) -> None:

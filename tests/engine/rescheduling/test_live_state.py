@@ -5,7 +5,10 @@ from pydantic import ValidationError
 
 from engine.rescheduling.admission import admit
 from engine.rescheduling.assignment.inherited import Inherited
+from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
+from engine.rescheduling.first_come import first_come_first_served
+from engine.rescheduling.report import Reporter
 from engine.rescheduling.report.warnings import list_warnings
 from schemas.request import Request
 from tests.railways import blockade, crossing_pair, legs, line, times, train, turning_pair
@@ -281,3 +284,19 @@ def test_a_past_call_is_not_squeezed_in_beside_units_that_came_later(solve):
     closed = {"station": "M", "start": "07:55", "end": "08:30"}
     state = {"delays": [{"train": "up", "station": "M", "minutes": 45}]}
     assert solve(line("KLM", trains, [closed], {"L": {"tracks": 1}}, state=state)).objective == 45
+
+
+@pytest.mark.parametrize(
+    ("last", "expected"),
+    [
+        (train("last", "KL", "08:20", "08:30"), "08:20-08:52"),
+        (train("last", "LK", "08:20", "08:30"), "08:50-09:00"),
+    ],
+)
+def test_first_come_waits_for_a_train_that_was_overtaken_in_the_past(last, expected):
+    request = followers(now="08:18", state={"delays": [{"train": "1", "station": "L", "minutes": 40}]})
+    request["timetable"]["trains"].append(last)
+    request["network"]["stations"][0]["units"] = 3
+    request["rules"]["relax"] = True
+    replay = Replay(read_day(Request.model_validate(request)))
+    assert times(Reporter(replay).verified_result(first_come_first_served(replay)), "last") == [expected]

@@ -173,6 +173,20 @@ def test_then_they_are_held_longer():
     assert (result.objective, result.contingency.relaxed) == (800 + 24, True)
 
 
+def test_a_train_trapped_behind_a_late_one_is_held_and_those_not_yet_started_keep_the_rules():
+    trains = [
+        train("late", "KL", "08:00", "08:10"),
+        train("trapped", "KL", "08:05", "08:15"),
+        train("next", "KL", "08:15", "08:25"),
+        train("back", "LK", "09:30", "09:40"),
+    ]
+    state = {"delays": [{"train": "late", "station": "L", "minutes": 40}]}
+    single, stations = {"KL": {"tracks": 1}}, {"K": {"units": 3}}
+    result = run(line("KL", trains, [], stations, single, RELAX, now="08:08", state=state))
+    assert loosened(result) == [("max_delay", "trapped", 37 - 5)]
+    assert (times(result, "trapped"), times(result, "next")) == (["08:05-08:52"], ["x"])
+
+
 def test_then_the_recovery_is_later():
     result = run(crossing_pair(blockades=[blockade("KL", "07:30", "08:04", "08:13")], rules=RELAX))
     assert (loosened(result), times(result, "up")) == ([("recovery", "up", 1)], ["08:04-08:14"])
