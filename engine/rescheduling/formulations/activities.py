@@ -68,15 +68,16 @@ class ActivityNetwork(Formulation):
         """Each taker gets the resource from one giver or from the inventory (3.6 to 3.8).
 
         As printed, every pair gets an activity. Otherwise a giver may return the resource to the inventory,
-        so only pairs close in time need one.
+        so only pairs close in time need one. That also serves an inventory that is in debt to a giver from
+        before the period.
         """
-        program = self.program
+        program, every_pair = self.program, self.as_printed and inventory >= 0
         givers, takers = [g for g in givers if g.amount], [t for t in takers if t.amount]
         used = {
             (giver.key, taker.key): program.variable()
             for giver in givers
             for taker in takers
-            if (self.as_printed or giver.time > taker.time) and possible(giver.key, taker.key)
+            if (every_pair or giver.time > taker.time) and possible(giver.key, taker.key)
         }
         given, received = defaultdict(list), defaultdict(list)
         for (source, target), variable in used.items():
@@ -86,7 +87,7 @@ class ActivityNetwork(Formulation):
         drawn = [(taker.time, total([taker.amount], received[taker.key])) for taker in takers]
         for _, rest in (*returned, *drawn):
             program.at_most([], [rest])
-        if self.as_printed:
+        if every_pair:
             program.at_most([rest for _, rest in drawn], margin=inventory)
             return used
         level: Linear = ((0, inventory),)

@@ -300,3 +300,14 @@ def test_first_come_waits_for_a_train_that_was_overtaken_in_the_past(last, expec
     request["rules"]["relax"] = True
     replay = Replay(read_day(Request.model_validate(request)))
     assert times(Reporter(replay).verified_result(first_come_first_served(replay)), "last") == [expected]
+
+
+def test_a_block_whose_unit_has_left_on_another_train_is_swapped(solve):
+    trains = [
+        train("in 1", "KL", "06:00", "06:10", block="a"),
+        train("out 1", "LK", "06:20", "06:30"),
+        train("in 2", "KL", "07:30", "07:40"),
+        train("out 2", "LK", "08:00", "08:10", block="a"),
+    ]
+    stations = {"L": {"yard": False, "units": 0}}
+    assert solve(line("KL", trains, ONE_TRACK, stations, rules={"swap_weight": 7})).objective == 7
