@@ -18,7 +18,7 @@ from engine.rescheduling.facts.stock import loose_ends
 LOCKED_AFTER_MINUTES = 120
 """With nothing closed, a train stuck this long never moves, and a day on time this long stays so."""
 UNIT_WAIT_MINUTES = 60
-"""A train that has had no unit for this long is cancelled."""
+"""A train that has had no unit for this long is cancelled, unless it is pinned to run."""
 RETRY_SECONDS = 5
 
 
@@ -111,7 +111,7 @@ class _Day:
                 if (onward := partner[event] if event % 2 else event + 1) >= 0:
                     self.due[onward] = self._ready(onward, event)
                     heappush(queue, (self.due[onward], day.planned[onward], onward))
-            elif event % 2 == 0 and partner[event] < 0 and waited > day.grid.at_least(UNIT_WAIT_MINUTES):
+            elif self._may_cancel(event) and waited > day.grid.at_least(UNIT_WAIT_MINUTES):
                 flipped.symmetric_difference_update(self.outline.run_from(event))
             elif waited > patience:
                 return None
@@ -119,6 +119,11 @@ class _Day:
                 heappush(queue, (time + self.retry, planned, event))
         return Schedule(
             day, {e: time for e, time in self.times.items() if time != day.planned[e]}, frozenset(flipped)
+        )
+
+    def _may_cancel(self, event: int) -> bool:
+        return (
+            event % 2 == 0 and self.outline.partner[event] < 0 and not self.day.train_of[event >> 1].must_run
         )
 
     def _ready(self, event: int, before: int) -> int:

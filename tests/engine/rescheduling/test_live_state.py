@@ -311,3 +311,9 @@ def test_a_block_whose_unit_has_left_on_another_train_is_swapped(solve):
     ]
     stations = {"L": {"yard": False, "units": 0}}
     assert solve(line("KL", trains, ONE_TRACK, stations, rules={"swap_weight": 7})).objective == 7
+
+
+def test_first_come_keeps_a_pinned_train_however_late_its_unit():
+    request = shuttle(80, now="08:05", pins=[{"train": "back", "action": "run"}], rules={"relax": True})
+    replay = Replay(read_day(Request.model_validate(request)))
+    assert times(Reporter(replay).verified_result(first_come_first_served(replay)), "back") == ["09:35-09:45"]
