@@ -5,6 +5,7 @@ the soft rules, and on single track it can lock up, in which case it gives no pl
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from heapq import heapify, heappop, heappush
 
 from engine.rescheduling.assignment.replay import Replay
@@ -45,6 +46,7 @@ def first_come_first_served(replay: Replay, whole_strides: bool = True) -> Sched
     return None if schedule is None or replay.conflicts(schedule) else schedule
 
 
+@lru_cache(maxsize=1)
 def trapped_times(replay: Replay) -> dict[int, int]:
     """The events at which other trains delay those under way, and their times. Empty if the day locks up."""
     day, forward = replay.day, _Day(replay, whole_strides=True)

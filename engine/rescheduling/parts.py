@@ -8,6 +8,7 @@ from typing import NamedTuple
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.day import Day, Detour, TrainFacts, events_of
 from engine.rescheduling.facts.grid import NEVER
+from engine.rescheduling.first_come import trapped_times
 from engine.rescheduling.problem import Hinge, Leeway, Link, Part, Problem
 
 # A loosened rule is priced in cancelled minutes, high enough that it is not worth having for its own sake.
@@ -101,7 +102,8 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
     links: list[Link] = []
     latest, hinges = day.floor.copy(), {}
     passing = {day.train_of[event >> 1] for event in day.disrupted_events if not day.happened[event]}
-    passing |= {day.train_of[event >> 1] for event in leeway.trapped}
+    trapped = trapped_times(replay) if leeway.queues else {}
+    passing |= {day.train_of[event >> 1] for event in trapped}
     for train in day.trains:
         events = train.events
         if not train.off_plan and (day.happened[events[-1]] or day.planned[events[0]] > horizon):
@@ -119,7 +121,7 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
             hinges[event] = _hinges(day, event, terms, own_leeway, price)
             if not day.happened[event]:
                 recovered = max(terms.recovery_limit, day.recovery + own_leeway.later)
-                held = max(terms.delay_limit + own_leeway.hold, leeway.trapped.get(event, 0))
+                held = max(terms.delay_limit + own_leeway.hold, trapped.get(event, 0))
                 latest[event] = min(held, recovered)
         for detour in train.detours:
             # A diversion's own events have no limit but its end's, even if the train never gets there.
@@ -144,6 +146,7 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
         span,
         price * MISPLACED_UNIT_PRICE,
         whole,
+        trapped,
     )
 
 

@@ -1,7 +1,7 @@
 """What the models decide: parts that run or not, events with time windows, and what each choice costs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from engine.rescheduling.assignment.replay import Replay
@@ -25,8 +25,8 @@ class Leeway:
     misplace_units: bool = False
     everywhere: bool = False
     """Any train may be held longer or later, and not only those that pass a disrupted place."""
-    trapped: Mapping[int, int] = field(default_factory=dict)
-    """For events of trains that are under way behind late ones, a time that is allowed whatever `hold` is."""
+    queues: bool = False
+    """A train that is under way may be held for as long as it would wait first come, first served."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,8 @@ class Problem:
     """Of each unit that ends the day in the wrong place, where the leeway allows it."""
     whole_costs: bool
     """Every plan costs a whole number, so a bound may be rounded up."""
+    trapped: Mapping[int, int]
+    """The times that `Leeway.queues` allows, by event."""
 
     @property
     def day(self) -> Day:

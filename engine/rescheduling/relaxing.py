@@ -1,14 +1,15 @@
 """When the rules allow no plan: loosen the soft ones, one kind after another, until they do."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from dataclasses import replace
+from functools import cache
 from math import inf
 from time import monotonic
 
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule
-from engine.rescheduling.first_come import first_come_first_served, trapped_times
+from engine.rescheduling.first_come import first_come_first_served
 from engine.rescheduling.parts import build_problem, draft_problem
 from engine.rescheduling.problem import Leeway, Problem
 from engine.rescheduling.repair import STEP_SECONDS, improve, on_time_plan
@@ -26,18 +27,26 @@ WORST = len(ORDER) + 1
 
 
 def ladder(replay: Replay) -> list[Leeway]:
-    """Cut further out, then also hold longer, then also recover later, and last leave units out of place."""
+    """Cut further out, then also hold longer, then also recover later, and last leave units out of place.
+
+    Queues make a model large, so they come second, unless late trains mean that they have formed already.
+    """
     steps = replay.day.grid.at_least
-    trapped = trapped_times(replay) if any(train.off_plan for train in replay.day.trains) else {}
-    holding = partial(Leeway, trapped=trapped)
+    hold = Leeway(cut_reach=2, hold=steps(10))
+    later = replace(hold, later=steps(90))
+    holding = [hold, later, replace(later, misplace_units=True)]
+    anywhere = Leeway(cut_reach=NEVER, misplace_units=True, everywhere=True, queues=True)
     return [
         Leeway(cut_reach=3),
-        holding(cut_reach=2, hold=steps(10)),
-        holding(cut_reach=2, hold=steps(10), later=steps(90)),
-        holding(cut_reach=2, hold=steps(10), later=steps(90), misplace_units=True),
-        holding(cut_reach=NEVER, hold=steps(30), later=steps(180), misplace_units=True, everywhere=True),
-        holding(cut_reach=NEVER, hold=steps(120), later=steps(24 * 60), misplace_units=True, everywhere=True),
+        *(() if any(train.off_plan for train in replay.day.trains) else holding),
+        *(replace(leeway, queues=True) for leeway in holding),
+        replace(anywhere, hold=steps(30), later=steps(180)),
+        replace(anywhere, hold=steps(120), later=steps(24 * 60)),
     ]
+
+
+def _severity_of(leeway: Leeway) -> int:
+    return 1 + sum(map(bool, (leeway.hold, leeway.later, leeway.misplace_units, leeway.everywhere)))
 
 
 def severity(replay: Replay, schedule: Schedule) -> int:
@@ -82,7 +91,7 @@ def loosen(
         return any(board.cost() < inf for board in boards)
 
     def worth_trying(rung: int) -> Problem | None:
-        return problems(rung) if min(rung + 1, WORST) <= known() and monotonic() < deadline else None
+        return problems(rung) if _severity_of(rungs[rung]) <= known() and monotonic() < deadline else None
 
     # Cancellations alone are quickly solved, and give the dispatcher something while the rungs are searched.
     for rung, leeway in enumerate(rungs):

@@ -104,8 +104,8 @@ def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem
         allowed = hit_trains if part.train in hit or part.train.off_plan else steps
         for event in part.events:
             least = max(problem.earliest[event], day.soonest[event])
-            latest[event] = max(least + allowed, problem.leeway.trapped.get(event, 0))
-    return problem.narrowed(earliest=problem.leeway.trapped, latest=latest)
+            latest[event] = max(least + allowed, problem.trapped.get(event, 0))
+    return problem.narrowed(earliest=problem.trapped, latest=latest)
 
 
 def on_time_plan(problem: Problem, board: Board, deadline: float) -> None:
