@@ -72,9 +72,13 @@ def turning_pair(**more):
     return line("KLMN", trains, **more)
 
 
+def replay_of(request):
+    return Replay(read_day(Request.model_validate(request)))
+
+
 def best_plan(request, model, whole_network=False):
     """One formulation's proven, verified optimum in this process, or None if it proves that there is none."""
-    replay = Replay(read_day(Request.model_validate(request)))
+    replay = replay_of(request)
     problem, board = build_problem(replay), Board()
     if problem is None:
         return None

@@ -2,13 +2,10 @@
 
 import pytest
 
-from engine.rescheduling.assignment.replay import Replay
-from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.relaxing import stand_by_plan
 from engine.rescheduling.report import Reporter
 from schemas.clock import Clock
-from schemas.request import Request
-from tests.railways import blockade, crossing_pair, legs, line, times, train, turning_pair
+from tests.railways import blockade, crossing_pair, legs, line, replay_of, times, train, turning_pair
 
 ONE_TRACK = [blockade("KL", "07:30", "09:00", tracks=1)]
 CUT_IN_TWO = [blockade("LM", "08:05", "09:00")]
@@ -204,7 +201,7 @@ def test_a_stand_by_plan_lets_a_delay_die_out_in_less_than_whole_minutes():
     request = line(
         "KL", trains, [blockade("KL", "07:30", "08:02")], {"K": {"units": 6}}, {"KL": {"tracks": 1}}, rules
     )
-    replay = Replay(read_day(Request.model_validate(request)))
+    replay = replay_of(request)
     plan = Reporter(replay).verified_result(stand_by_plan(replay))
     assert [legs(plan, str(start))[0].departure - start for start in starts] == [70, 50, 30, 10, 0, 0]
 

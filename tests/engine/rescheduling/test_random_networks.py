@@ -2,16 +2,14 @@ from random import Random
 
 import pytest
 
-from engine.rescheduling.assignment.replay import Replay
-from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.first_come import first_come_first_served
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.report import Rejected, Reporter
 from engine.rescheduling.search import lp_bound
 from engine.rescheduling.waiting import wait_it_out
-from schemas.request import MODEL_NAMES, Request
-from tests.railways import best_plan
+from schemas.request import MODEL_NAMES
+from tests.railways import best_plan, replay_of
 from tests.random_incidents import EXTENSIONS, random_incident
 
 ALONE = [(seed, (extension,)) for extension in EXTENSIONS for seed in range(4)]
@@ -20,10 +18,6 @@ ODD_SECONDS = [(seed, ("odd_seconds", *extensions[:3])) for seed, extensions in 
 FRACTIONAL_COSTS = [(768, ("odd_seconds",)), (464, ("odd_seconds", "speed_restriction"))]
 """SCIP's bound stops at its objective limit on these, just under the cost of the best plan."""
 PLAIN = [(seed, ()) for seed in range(25)]
-
-
-def replay_of(request):
-    return Replay(read_day(Request.model_validate(request)))
 
 
 @pytest.mark.parametrize(("seed", "extensions"), PLAIN + ALONE + TOGETHER + ODD_SECONDS + FRACTIONAL_COSTS)

@@ -1,13 +1,10 @@
 from collections import defaultdict
 from time import monotonic
 
-from engine.rescheduling.assignment.replay import Replay
-from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.relaxing import loosen
 from engine.rescheduling.report import Reporter
 from engine.rescheduling.search import Board
-from schemas.request import Request
-from tests.railways import blockade, line, times, train
+from tests.railways import blockade, line, replay_of, times, train
 
 
 def test_a_train_that_cannot_be_cut_short_queues_and_those_not_yet_started_keep_the_rules():
@@ -17,8 +14,8 @@ def test_a_train_that_cannot_be_cut_short_queues_and_those_not_yet_started_keep_
         train("back", "MLK", "09:30", "09:40", "09:41", "09:50"),
     ]
     closed, stations = [blockade("LM", "08:05", "08:50")], {"L": {"can_turn": False}}
-    request = Request.model_validate(line("KLM", trains, closed, stations, rules={"relax": True}))
-    replay, boards = Replay(read_day(request)), defaultdict(Board)
+    replay = replay_of(line("KLM", trains, closed, stations, rules={"relax": True}))
+    boards = defaultdict(Board)
     # The stand-by plan would hold both trains, which has severity 2.
     loosen(replay, "compact", monotonic() + 60, boards.__getitem__, known=lambda: 2)
     [schedule] = [board.schedule for board in boards.values() if board.schedule]
