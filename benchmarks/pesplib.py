@@ -13,7 +13,7 @@ from time import process_time
 
 from engine.planning.periodic.pesplib import read_pesplib
 from engine.planning.periodic.timetabling import solve_pesp
-from engine.tables import read_table
+from engine.readers.tables import read_table
 from schemas.periodic import PespRequest
 
 

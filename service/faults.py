@@ -5,7 +5,7 @@ from typing import Any, get_args
 from pydantic import AliasChoices, BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from engine.documents import pointer
+from engine.readers.documents import pointer
 from schemas.base import MAX_FAULTS, Location, did_you_mean
 from schemas.problem import FieldError
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Header, Query, Request, Response
 from starlette.requests import ClientDisconnect
 
-from engine.documents import MAX_DOCUMENT_BYTES, TOO_LARGE, read_json
+from engine.readers.documents import MAX_DOCUMENT_BYTES, TOO_LARGE, read_json
 from service.problems import Refusal
 from workers.store import Store
 

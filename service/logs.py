@@ -5,7 +5,7 @@ import logging
 import sys
 from datetime import UTC, datetime
 
-from engine.text import printable
+from engine.readers.text import printable
 from workers.attempt import current_job
 
 

@@ -9,15 +9,15 @@ from functools import lru_cache
 from threading import RLock
 from typing import Any
 
-from engine.archives import DAMAGE
 from engine.feeds.amending import amend
 from engine.feeds.corrections import read_corrections
 from engine.feeds.errors import FeedError
 from engine.feeds.gtfs_import import import_gtfs
 from engine.feeds.service_days import nearest_day
 from engine.feeds.sheet_import import import_sheet
-from engine.grids import TableError
-from engine.text import TextError, decode
+from engine.readers.archives import DAMAGE
+from engine.readers.grids import TableError
+from engine.readers.text import TextError, decode
 from schemas.base import did_you_mean
 from schemas.feeds import Imported
 from schemas.result import Notice

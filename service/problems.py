@@ -10,7 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from redis import RedisError
 from starlette.exceptions import HTTPException
 
-from engine.text import TextError
+from engine.readers.text import TextError
 from schemas.problem import FieldError, Problem
 from service.faults import sentence
 from service.intake import Invalid

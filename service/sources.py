@@ -11,7 +11,7 @@ from pydantic_core import PydanticCustomError
 from engine.feeds.errors import FeedError
 from engine.feeds.live_state import message_time, read_message
 from engine.feeds.service_days import day_of
-from engine.grids import TableError
+from engine.readers.grids import TableError
 from engine.replanning.headlines import title_of
 from engine.replanning.revising import with_live_state
 from engine.rescheduling.admission import admit

@@ -6,8 +6,8 @@ from typing import Any
 
 from engine.feeds.draft import Assumptions, Place
 from engine.feeds.line import Pair, pair_of
-from engine.grids import Grid, read_grids
-from engine.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, spreadsheet_bytes, write_table
+from engine.readers.grids import Grid, read_grids
+from engine.readers.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, spreadsheet_bytes, write_table
 from schemas.base import did_you_mean
 from schemas.network import MAX_TRACKS, MAX_UNITS, Network, Spellings
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from engine.feeds.errors import FeedError
 from engine.feeds.gtfs_files import FeedFiles, whole_number
-from engine.grids import TableError
+from engine.readers.grids import TableError
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 

@@ -10,10 +10,10 @@ from itertools import chain, islice
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from engine.archives import DAMAGE, ArchiveError, open_archive
 from engine.feeds.errors import FeedError
-from engine.grids import Line, TableError, clean, find_separator, split_rows
-from engine.tables import MAX_TITLE_ROWS, find_header
+from engine.readers.archives import DAMAGE, ArchiveError, open_archive
+from engine.readers.grids import Line, TableError, clean, find_separator, split_rows
+from engine.readers.tables import MAX_TITLE_ROWS, find_header
 
 MAX_ARCHIVE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 4_000_000_000

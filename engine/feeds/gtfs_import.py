@@ -23,7 +23,7 @@ from engine.feeds.gtfs_trips import (
     read_trips,
 )
 from engine.feeds.infrastructure import USUAL_TRACKS
-from engine.grids import TableError
+from engine.readers.grids import TableError
 from schemas.clock import Clock, day_start
 from schemas.feeds import Imported
 from schemas.timetable import MAX_STOPS, MAX_TRAINS, Trip

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from engine.feeds.draft import Assumptions, Place
 from engine.feeds.gtfs_files import FeedFiles
-from engine.grids import TableError
+from engine.readers.grids import TableError
 from schemas.network import plain
 
 SAME_STATION_METRES = 300

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from engine.feeds.draft import Assumptions, Call, first_backwards, joined, past_midnight, some_of
 from engine.feeds.errors import FeedError
 from engine.feeds.gtfs_files import FeedFiles, whole_number
-from engine.grids import TableError
-from engine.tables import read_time
+from engine.readers.grids import TableError
+from engine.readers.tables import read_time
 from schemas.base import did_you_mean
 from schemas.network import plain
 

@@ -8,11 +8,11 @@ from google.protobuf import json_format
 from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as realtime
 
-from engine.documents import read_json
 from engine.feeds.errors import FeedError
 from engine.feeds.references import StopReference, stop_references, trip_of
-from engine.tables import read_time
-from engine.text import TextError
+from engine.readers.documents import read_json
+from engine.readers.tables import read_time
+from engine.readers.text import TextError
 from schemas.clock import Clock
 from schemas.disruption import Actual, Delay, State
 from schemas.feeds import LiveState, Unmatched

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from engine.tables import spreadsheet_bytes, write_table
+from engine.readers.tables import spreadsheet_bytes, write_table
 from schemas.clock import Clock
 from schemas.plan import TrainPlan
 from schemas.result import Result

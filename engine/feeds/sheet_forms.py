@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from engine.feeds.draft import DAY_SECONDS, Assumptions, Call
 from engine.feeds.gtfs_files import whole_number
-from engine.grids import MAX_CELLS, Grid, Line, TableError
-from engine.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, read_time
+from engine.readers.grids import MAX_CELLS, Grid, Line, TableError
+from engine.readers.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, read_time
 from schemas.network import plain
 
 _HEADINGS = {

@@ -11,8 +11,8 @@ from engine.feeds.draft import Assumptions, Course, Place, first_backwards, join
 from engine.feeds.errors import FeedError
 from engine.feeds.infrastructure import USUAL_TRACKS
 from engine.feeds.sheet_forms import TypedTrain, read_sheet
-from engine.grids import TableError, read_grids
-from engine.tables import read_time
+from engine.readers.grids import TableError, read_grids
+from engine.readers.tables import read_time
 from schemas.clock import Clock
 from schemas.feeds import Imported
 from schemas.network import MAX_STATIONS, plain

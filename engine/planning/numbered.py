@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import dropwhile
 
-from engine.grids import Grid, Line, read_grid
-from engine.tables import Row, TableError, find_rows
-from engine.text import TextError, decode
+from engine.readers.grids import Grid, Line, read_grid
+from engine.readers.tables import Row, TableError, find_rows
+from engine.readers.text import TextError, decode
 
 _COMMENT = re.compile(
     r"""(?:^|(?<=\r)) [ \t"]* \# (?! N/A | [A-Z/0]+[!?] ) [^\r\n]*  # A row, but not a formula's error.

@@ -65,7 +65,7 @@ def circulate(
 def _with_loads(request_file: Path, document: Any, table: Path, encoding: str | None) -> Any:
     """The table takes the place of the request's own intervals and loads."""
     from engine.planning.circulation.load_table import read_loads
-    from engine.tables import TableError
+    from engine.readers.tables import TableError
     from schemas.circulation import MetroLine
 
     if table.is_dir():

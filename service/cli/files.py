@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
-from engine.documents import MAX_DOCUMENT_BYTES, read_json
-from engine.text import TextError
+from engine.readers.documents import MAX_DOCUMENT_BYTES, read_json
+from engine.readers.text import TextError
 from service.cli.terminal import refuse
 
 if TYPE_CHECKING:

@@ -80,7 +80,7 @@ def fleet(
 def _read_request(
     source: Path, tables: dict[str, Path | None], flags: dict[str, Any], encoding: str | None
 ) -> "FleetRequest":
-    from engine.grids import TableError, read_grid
+    from engine.readers.grids import TableError, read_grid
     from engine.rolling_stock.fleet.reading import admit_fleet
     from engine.rolling_stock.fleet.tables import read_legs, read_stations, read_unit_types
     from schemas.fleet import FleetRequest

@@ -41,7 +41,7 @@ def read_date(text: str) -> dt.date:
 
 def read_tables(paths: Iterable[Path] | None) -> dict[str, bytes]:
     """The content of these files, and of the tables in these folders, by name."""
-    from engine.grids import MAX_TABLE_BYTES
+    from engine.readers.grids import MAX_TABLE_BYTES
 
     tables = {}
     try:
@@ -62,7 +62,7 @@ def run_import(
     read: Callable[[], "Imported"], as_json: bool, output: Path | None, write_corrections: Path | None
 ) -> None:
     from engine.feeds.errors import FeedError
-    from engine.grids import TableError
+    from engine.readers.grids import TableError
 
     try:
         imported = read()

@@ -90,7 +90,7 @@ def lines(
 def _read(source: Path, demand: Path | None, encoding: str | None) -> Any:
     from engine.planning.lines.demand_table import read_demand
     from engine.planning.lines.lintim import read_lintim
-    from engine.tables import TableError
+    from engine.readers.tables import TableError
     from schemas.periodic import Territory
 
     if source.suffix.lower() in (".giv", ".cnf"):

@@ -85,10 +85,10 @@ def save_day(plan: "LinePlan", result: "PespResult", timetable: Path | None, gtf
 def _read(file: Path, encoding: str | None, period: int | None) -> Any:
     import sys
 
-    from engine.documents import MAX_DOCUMENT_BYTES, read_json
     from engine.planning.periodic.pesplib import read_pesplib
-    from engine.tables import TableError
-    from engine.text import TextError
+    from engine.readers.documents import MAX_DOCUMENT_BYTES, read_json
+    from engine.readers.tables import TableError
+    from engine.readers.text import TextError
     from schemas.periodic import GivenNetwork
 
     planning.with_flags({}, GivenNetwork, period=period)

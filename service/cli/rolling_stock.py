@@ -11,7 +11,7 @@ from service.cli.planning import saving
 from service.cli.terminal import NO_PLAN, refuse, say
 
 if TYPE_CHECKING:
-    from engine.tables import Row
+    from engine.readers.tables import Row
     from schemas.fleet import FleetResult
     from schemas.reduction import ReductionResult
 

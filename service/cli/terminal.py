@@ -4,7 +4,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from engine.text import printable
+from engine.readers.text import printable
 
 NO_PLAN = BROKEN_RULE = 1
 BAD_INPUT = 2

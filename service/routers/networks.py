@@ -13,7 +13,7 @@ from engine.examples import three_stations
 from engine.feeds.corrections import write_corrections
 from engine.feeds.errors import FeedError
 from engine.feeds.infrastructure import USUAL_TRACKS
-from engine.grids import TableError
+from engine.readers.grids import TableError
 from schemas.network import MAX_TRACKS
 from schemas.stored_network import NetworkId, NetworkList, NetworkSummary, NetworkUpload, StoredNetwork
 from schemas.timetable import Railway, TimeZone

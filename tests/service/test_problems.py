@@ -4,7 +4,7 @@ from operator import getitem
 
 import pytest
 
-from engine.documents import MAX_DOCUMENT_BYTES
+from engine.readers.documents import MAX_DOCUMENT_BYTES
 from workers.circulation import CIRCULATE
 
 

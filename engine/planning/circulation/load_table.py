@@ -1,6 +1,6 @@
 """A load diagram kept in a spreadsheet."""
 
-from engine.tables import TableError, read_table
+from engine.readers.tables import TableError, read_table
 from schemas.circulation import MAX_LOADS, MAX_PASSENGERS, Load, load_faults
 from schemas.network import Network
 

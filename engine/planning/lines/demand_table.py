@@ -5,8 +5,8 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
-from engine.grids import Grid, Line, read_grid
-from engine.tables import MAX_TITLE_ROWS, Row, column_key, find_rows
+from engine.readers.grids import Grid, Line, read_grid
+from engine.readers.tables import MAX_TITLE_ROWS, Row, column_key, find_rows
 from schemas.base import Fault
 from schemas.network import Network
 

@@ -5,9 +5,9 @@ from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
-from engine.grids import MAX_TABLE_BYTES, Grid, Line
 from engine.planning.numbered import numbered_rows, read_uncommented
-from engine.tables import Row, TableError, find_rows
+from engine.readers.grids import MAX_TABLE_BYTES, Grid, Line
+from engine.readers.tables import Row, TableError, find_rows
 
 MAX_INCLUDE_DEPTH = 8
 

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from engine.planning.numbered import numbered_rows
-from engine.tables import TableError
+from engine.readers.tables import TableError
 from schemas.periodic import MAX_ACTIVITIES, MAX_PERIOD_STEPS
 
 COLUMNS = ("id", "from", "to", "lower", "upper", "weight")

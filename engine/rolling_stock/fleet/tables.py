@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from engine.grids import Grid
-from engine.tables import MAX_TITLE_ROWS, Row, TableError, find_rows, write_table
+from engine.readers.grids import Grid
+from engine.readers.tables import MAX_TITLE_ROWS, Row, TableError, find_rows, write_table
 from schemas.composition import ANY_CLASS, MAX_PASSENGERS, UnitType
 from schemas.fleet import FleetLeg, FleetResult, FleetStation
 from schemas.network import plain

@@ -7,7 +7,7 @@ from engine.feeds import gtfs_files
 from engine.feeds.errors import FeedError
 from engine.feeds.gtfs_export import write_gtfs
 from engine.feeds.gtfs_import import import_gtfs
-from engine.tables import TableError
+from engine.readers.tables import TableError
 
 LOCAL = "A 07:00, B 07:04/07:05, C 07:09"
 DATES = "service_id,date,exception_type"

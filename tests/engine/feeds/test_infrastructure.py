@@ -2,7 +2,7 @@ import pytest
 
 from engine.feeds.corrections import write_corrections
 from engine.feeds.errors import FeedError
-from engine.tables import TableError
+from engine.readers.tables import TableError
 
 # 1 and 2 cross at B. 3 follows 1 out of A too closely for one track. 4 takes the unit of 2, five minutes on.
 TRIPS = {

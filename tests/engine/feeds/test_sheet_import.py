@@ -5,7 +5,7 @@ import pytest
 from openpyxl import Workbook
 
 from engine.feeds.sheet_import import import_sheet
-from engine.tables import TableError
+from engine.readers.tables import TableError
 
 EXPECTED = {
     "101": "Kelm 07:00, León 07:10/07:12, Moor 07:22",

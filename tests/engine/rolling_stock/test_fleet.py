@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from engine.examples import retiro_tigre
-from engine.grids import TableError, read_grid
+from engine.readers.grids import TableError, read_grid
 from engine.rolling_stock.fleet.check import check_circulation
 from engine.rolling_stock.fleet.reading import read_problem
 from engine.rolling_stock.fleet.search import plan_fleet

@@ -7,7 +7,7 @@ from engine.planning.circulation.demand import select_loads, smooth
 from engine.planning.circulation.line import Line
 from engine.planning.circulation.load_table import read_loads
 from engine.planning.circulation.programme import circulate
-from engine.tables import TableError
+from engine.readers.tables import TableError
 
 CAPACITY = [{"start": "07:00", "cars": 5, "floor_area": 40, "density": 5}]
 

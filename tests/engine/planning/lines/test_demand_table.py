@@ -1,7 +1,7 @@
 import pytest
 
 from engine.planning.lines.demand_table import read_demand
-from engine.tables import TableError
+from engine.readers.tables import TableError
 from schemas.network import Network
 
 NETWORK = Network(

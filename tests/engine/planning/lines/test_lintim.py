@@ -2,7 +2,7 @@ import pytest
 
 from engine.planning.lines.lintim import read_lintim
 from engine.planning.lines.planner import plan_lines
-from engine.tables import TableError
+from engine.readers.tables import TableError
 from schemas.lines import LinesRequest
 
 FILES = {

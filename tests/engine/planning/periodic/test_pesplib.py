@@ -6,7 +6,7 @@ from engine.planning.periodic.feasibility import find_timetable
 from engine.planning.periodic.local_search import anneal
 from engine.planning.periodic.pesplib import read_pesplib
 from engine.planning.periodic.prices import Prices
-from engine.tables import TableError
+from engine.readers.tables import TableError
 from schemas.periodic import PespRequest
 
 ROWS = "1; 1; 2; 17; 18; 7498\n2; 2; 3; 3; 57; 0\n"

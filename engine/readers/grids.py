@@ -11,8 +11,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from engine.archives import ArchiveError, open_archive
-from engine.text import TextError, decode
+from engine.readers.archives import ArchiveError, open_archive
+from engine.readers.text import TextError, decode
 from schemas.base import did_you_mean
 from schemas.clock import Clock
 

@@ -1,7 +1,7 @@
 import pytest
 
-from engine.documents import MAX_DEPTH, MAX_DOCUMENT_BYTES, read_json
-from engine.text import TextError, printable
+from engine.readers.documents import MAX_DEPTH, MAX_DOCUMENT_BYTES, read_json
+from engine.readers.text import TextError, printable
 
 TEXT = '{"name": "Núñez"}'
 

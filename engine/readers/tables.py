@@ -16,7 +16,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from engine.grids import Grid, Line, TableError, read_grid
+from engine.readers.grids import Grid, Line, TableError, read_grid
 from schemas.base import did_you_mean
 from schemas.clock import LAST_HOUR, Clock
 from schemas.network import plain

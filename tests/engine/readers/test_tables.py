@@ -5,7 +5,7 @@ import zipfile
 import pytest
 from openpyxl import Workbook
 
-from engine.tables import TableError, read_table, read_time, spreadsheet_bytes, write_table
+from engine.readers.tables import TableError, read_table, read_time, spreadsheet_bytes, write_table
 
 CLEAN = "station,first_class\nMálaga,1.5\nLeón,20\n"
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from engine.text import TextError, decode
+from engine.readers.text import TextError, decode
 
 MAX_DOCUMENT_BYTES = 64_000_000
 MAX_DEPTH = 32
