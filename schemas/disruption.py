@@ -1,8 +1,8 @@
 """What has gone wrong, what is known of the trains, and what the dispatcher has decided."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AliasChoices, Field, model_validator
+from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
 from schemas.base import NOT_BOOLEAN, Fault, Id, Input, Minutes, refuse
 from schemas.clock import Clock
@@ -12,6 +12,10 @@ from schemas.timetable import MAX_STOPS, MAX_TRAINS
 DEFAULT_RECOVERY_SECONDS = 3600
 
 Visit = Annotated[int, Field(ge=1, description="Which visit, for a train that passes the station twice")]
+
+
+def _listed(value: Any) -> Any:
+    return [] if value is None else [value] if isinstance(value, str | int) else value
 
 
 class Period(Input):
@@ -40,10 +44,12 @@ class Period(Input):
 
 
 class Blockade(Period):
-    """Closed tracks of a section (`from` and `to`) or of a station (`station`)."""
+    """Closed tracks of the line between two stations (`from` and `to`), or of a station (`station`)."""
 
     from_: Id | None = Field(None, alias="from")
     to: Id | None = None
+    via: Annotated[list[Id], BeforeValidator(_listed)] = Field(default_factory=list, max_length=1_000)
+    """Stations on the way, in order, where there is more than one way from `from` to `to`."""
     station: Id | None = None
     tracks: TrackNumber | None = None
     """Closes tracks 1 to this number. Default: all."""
@@ -62,7 +68,7 @@ class Blockade(Period):
                 if name is None:
                     message = "A blockade needs `from` and `to` for a section, or `station`."
                     faults.append(Fault((field,), "missing", message))
-        elif self.from_ or self.to:
+        elif self.from_ or self.to or self.via:
             message = "A blockade closes a section (`from`, `to`) or a station, not both."
             faults.append(Fault(("station",), "two_places", message))
         if self.tracks and self.closed_tracks:
@@ -117,6 +123,39 @@ class Units(Input):
     unit_type: Id | None = None
 
 
+class Breakdown(Input):
+    """A train that cannot move, at a `station` or between `from` and `to`, and blocks its track."""
+
+    train: Id
+    station: Id | None = None
+    from_: Id | None = Field(None, alias="from")
+    to: Id | None = None
+    at: Clock
+    until: Clock
+    unit: Literal["withdrawn", "recovers"] = "withdrawn"
+    """`withdrawn`: the journey ends here, and at `until` the unit is taken off the line for the day.
+    `recovers`: the train may go on from `until`."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        faults = []
+        if self.station is None:
+            message = "A breakdown needs `station`, or `from` and `to` for a train on the line."
+            faults += [
+                Fault((field,), "missing", message)
+                for field, name in (("from", self.from_), ("to", self.to))
+                if name is None
+            ]
+        elif self.from_ or self.to:
+            message = "A train stands at a `station` or between `from` and `to`, not both."
+            faults.append(Fault(("station",), "two_places", message))
+        if self.until <= self.at:
+            message = f"`until` ({self.until}) must be after `at` ({self.at})."
+            faults.append(Fault(("until",), "end_before_start", message))
+        refuse("Breakdown", faults)
+        return self
+
+
 class State(Input):
     """Where the railway departs from its timetable. Whatever is not mentioned has run to plan."""
 
@@ -128,23 +167,32 @@ class State(Input):
     spare_units: list[Units] = Field(default_factory=list, max_length=1_000)
     failed_units: list[Units] = Field(default_factory=list, max_length=1_000)
     """Units that are at the station at `now` and cannot move again."""
+    breakdowns: list[Breakdown] = Field(default_factory=list, max_length=50)
 
 
 class Pin(Input):
     """A dispatcher's decision, which no plan may overrule."""
 
     train: Id
-    action: Literal["run", "cancel", "wait"]
-    """`run`: all the way. `cancel`: every leg not yet begun. `wait`: no departure before `until`."""
+    action: Literal["run", "cancel", "wait", "turn", "first"]
+    """`run`: all the way. `cancel`: every leg not yet begun. `wait`: no departure before `until`.
+    `turn`: it runs to `station` and ends there. `first`: it leaves `station` before the train `before`."""
     station: Id | None = None
-    """Where to wait. Default: at the train's next departure."""
+    """Where to wait, turn or go first. Default for `wait`: at the train's next departure."""
     until: Clock | None = None
+    before: Id | None = None
+    """The train that follows it onto the next section, or waits at the other end for it."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        faults = []
         if (self.action == "wait") != (self.until is not None):
-            refuse(
-                "Pin",
-                [Fault(("until",), "wait_until", "`until` goes with the action `wait`, and only with it.")],
-            )
+            message = "`until` goes with the action `wait`, and only with it."
+            faults.append(Fault(("until",), "wait_until", message))
+        if (self.action == "first") != (self.before is not None):
+            message = "`before` goes with the action `first`, and only with it."
+            faults.append(Fault(("before",), "first_before", message))
+        if self.action in ("turn", "first") and self.station is None:
+            faults.append(Fault(("station",), "missing", f"The action `{self.action}` needs a `station`."))
+        refuse("Pin", faults)
         return self

@@ -26,6 +26,7 @@ from schemas.composition import (
     Cars,
     FleetUnits,
     Kilometres,
+    Passengers,
     TrainUnits,
     UnitType,
     check_unit_types,
@@ -40,9 +41,15 @@ TrackNumber = Annotated[int, Field(ge=1, le=MAX_TRACKS), NOT_BOOLEAN]
 UnitCount = Annotated[int, Field(ge=0, le=MAX_UNITS), NOT_BOOLEAN]
 
 
+StationFact = Literal["tracks", "yard", "units", "crossover", "can_turn"]
+SectionFact = Literal["tracks", "km"]
+
+
 class Station(Input):
     id: Id
     name: Text | None = None
+    lat: Annotated[float, Field(ge=-90, le=90), NOT_BOOLEAN] | None = None
+    lon: Annotated[float, Field(ge=-180, le=180), NOT_BOOLEAN] | None = None
     tracks: TrackNumber = 2
     yard: bool = False
     units: UnitCount = 0
@@ -51,6 +58,10 @@ class Station(Input):
     """Further units, by unit type."""
     can_turn: bool | None = None
     """True: trains that meet a blockade may turn here. False: never. Unset: only beside the blockade."""
+    crossover: bool = True
+    """False: a train passing through keeps to its line, and none reverses here."""
+    inferred: list[StationFact] = Field(default_factory=list, max_length=10)
+    """The fields that an import guessed, and that nobody has stated since."""
     headway_station: Minutes | None = None
     turn_direct: Minutes | None = None
     turn_yard: Minutes | None = None
@@ -80,6 +91,8 @@ class Section(Input):
     headway_same: Minutes | None = None
     headway_opposite: Minutes | None = None
     km: Kilometres | None = None
+    inferred: list[SectionFact] = Field(default_factory=list, max_length=10)
+    """The fields that an import guessed, and that nobody has stated since."""
 
 
 class Diversion(Input):
@@ -127,6 +140,8 @@ class Network(Input):
     """The longest train, in cars."""
     max_units: TrainUnits | None = None
     """The longest train, in units."""
+    seats: Passengers | None = None
+    """Of a train that does not say. Crowding is reported where seats are known."""
 
     @cached_property
     def station_by_id(self) -> dict[str, Station]:

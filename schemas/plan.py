@@ -29,3 +29,9 @@ class Leg(Output):
 class TrainPlan(Output):
     id: str
     legs: list[Leg]
+    extra_stops: list[str] = Field(default_factory=list)
+    """Stations where it calls, though the timetable has it pass."""
+    skipped_stops: list[str] = Field(default_factory=list)
+    """Stations that it passes, though the timetable has it call."""
+    empty: bool = False
+    """An empty run that the plan adds. These follow the timetable's trains, and carry nobody."""

@@ -17,13 +17,16 @@ from schemas.base import (
     did_you_mean,
     refuse,
 )
+from schemas.buses import Buses, BusTrip
 from schemas.clock import Clock, service_day
 from schemas.disruption import Actual, Blockade, Delay, OnTrack, Pin, SpeedRestriction, State
 from schemas.network import Section
 from schemas.plan import TrainPlan
 from schemas.timetable import MAX_TRAINS, Railway, Train, start_of
+from schemas.ways import settle_way
 
 MAX_TIME_LIMIT_SECONDS = 3600
+PASSENGERS_MAX_DELAY = 60
 
 ModelName = Literal["compact", "orig", "tif"]
 MODEL_NAMES: tuple[ModelName, ...] = get_args(ModelName)
@@ -32,7 +35,10 @@ MODEL_NAMES: tuple[ModelName, ...] = get_args(ModelName)
 class Rules(Input):
     """Operating rules and costs. Times are minutes, and may have fractions."""
 
+    objective: Literal["trains", "passengers"] = "trains"
+    """What to minimise: cancelled and delayed train minutes, or the minutes that passengers lose."""
     max_delay: Minutes = 5
+    """The most that an event may be delayed. For the `passengers` objective the default is 60."""
     cancel_weight: Weight = 50
     """Cost per planned running minute of a cancelled leg."""
     delay_weight: Weight = 1
@@ -52,6 +58,27 @@ class Rules(Input):
     """With a plan in force: cost per minute later than it, and per running minute cancelled or restored."""
     time_step: Literal[5, 10, 15, 20, 30, 60] | None = None
     """Seconds. Default: 60, or 30 or 15 where the timetable and the rules need exactly that."""
+    change_time: Minutes = 3
+    """What passengers need to change trains, or between a train and a bus."""
+    give_up: Minutes = 120
+    """The most that one passenger loses, which is also the loss of never arriving."""
+    misplaced_unit_cost: Weight = 1_000
+    """For `passengers`: the lost minutes that a unit is worth which ends the day out of place."""
+    extra_stops: bool = False
+    """Trains may call where the timetable has them pass."""
+    stop_time: Minutes = 1
+    """What an extra stop adds to the planned stay."""
+    skip_stops: bool = False
+    """Late trains may pass where the timetable has them call, which saves the planned stay."""
+    empty_runs: bool = False
+    """Units may run empty during the day."""
+
+    @model_validator(mode="after")
+    def _hold_longer_for_passengers(self) -> Self:
+        if self.objective == "passengers" and "max_delay" not in self.model_fields_set:
+            # Not by assignment, which would record the limit as one that the request states.
+            vars(self)["max_delay"] = PASSENGERS_MAX_DELAY
+        return self
 
 
 class Solve(Input):
@@ -74,12 +101,33 @@ class Request(Railway):
     pins: list[Pin] = Field(default_factory=list, max_length=1_000)
     in_force: list[TrainPlan] | None = Field(None, max_length=MAX_TRAINS)
     """The `trains` of the plan in force. Its past stands, and changing the rest costs `change_weight`."""
+    buses: list[Buses] = Field(default_factory=list, max_length=20)
+    """Replacement buses that may be called."""
+    buses_in_force: list[BusTrip] = Field(default_factory=list, max_length=20_000)
+    """The bus trips of the plan in force. Those that have left stand."""
     rules: Rules = Field(default_factory=Rules)
     solve: Solve = Field(default_factory=Solve)
 
     @cached_property
     def train_by_id(self) -> dict[str, Train]:
         return {train.id: train for train in self.timetable.trains}
+
+    def closures(self) -> list[Blockade]:
+        """The blockades, with each that spans several sections as one for every section of it."""
+        return [part for blockade in self.blockades for part in self.parts_of(blockade)]
+
+    def parts_of(self, blockade: Blockade) -> list[Blockade]:
+        """One blockade section by section, in order from its `from`. Each keeps its own track numbers."""
+        way = [blockade.from_ or "", *blockade.via, blockade.to or ""]
+        if blockade.station is not None or len(way) == 2:
+            return [blockade]
+        parts = []
+        for start, end in pairwise(way):
+            existing = self.network.section_between[start, end].tracks
+            if closed := sorted(track for track in blockade.closes(existing) if track <= existing):
+                place = {"from_": start, "to": end, "via": [], "tracks": None, "closed_tracks": closed}
+                parts.append(blockade.model_copy(update=place))
+        return parts
 
     @model_validator(mode="wrap")
     @classmethod
@@ -97,7 +145,7 @@ class Request(Railway):
         return request
 
     def _section(
-        self, item: Blockade | SpeedRestriction | OnTrack, where: Location, faults: list[Fault]
+        self, item: SpeedRestriction | OnTrack, where: Location, faults: list[Fault]
     ) -> Section | None:
         item.from_ = self.network.find_station(item.from_ or "", (*where, "from"), faults)
         item.to = self.network.find_station(item.to or "", (*where, "to"), faults)
@@ -129,8 +177,8 @@ class Request(Railway):
         for index, blockade in enumerate(self.blockades):
             where = ("blockades", index)
             if blockade.station is None:
-                section = self._section(blockade, where, faults)
-                existing = section.tracks if section else None
+                way = settle_way(self, blockade, where, faults)
+                existing = max((section.tracks for section in way), default=None)
             else:
                 blockade.station = self.network.find_station(blockade.station, (*where, "station"), faults)
                 station = self.network.station_by_id.get(blockade.station)

@@ -5,8 +5,10 @@ from typing import Literal
 from pydantic import Field
 
 from schemas.base import Amount, Output
+from schemas.buses import BusPlan
 from schemas.clock import Clock
 from schemas.composition import Cover
+from schemas.demand import PassengerReport, Retiming
 from schemas.plan import TrainPlan
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
@@ -62,7 +64,7 @@ class Relaxation(Output):
 
 
 class Cost(Output):
-    """The objective, split by cause."""
+    """The cost by the `trains` objective, split by cause."""
 
     cancellation: Amount = 0
     delay: Amount = 0
@@ -183,7 +185,8 @@ class Contingency(Output):
     cancelled_minutes: Amount | None = None
     delay_minutes: Amount | None = None
     relaxed: bool = False
-    """It needs the same kind of loosened rules as the returned plan."""
+    """It needs loosened rules."""
+    trains: list[Retiming] = Field(default_factory=list)
 
 
 class Notice(Output):
@@ -213,6 +216,10 @@ class Result(Output):
     summary: Summary | None = None
     clash: Clash | None = None
     contingency: Contingency | None = None
+    passengers: PassengerReport | None = None
+    """With demand, or with the `passengers` objective, which estimates it if there is none."""
+    buses: BusPlan | None = None
+    """Where the request offers buses."""
     warnings: list[Notice] = Field(default_factory=list)
     now: Clock | None = None
     recovery: Clock | None = None

@@ -18,6 +18,7 @@ from schemas.composition import (
     check_demand,
     check_type_name,
 )
+from schemas.demand import Demand
 from schemas.network import Network
 
 MAX_TRAINS = 30_000
@@ -93,6 +94,8 @@ class Train(Input):
     composition: Composition | None = None
     """The planned units, by type."""
     max_units: TrainUnits | None = None
+    seats: Passengers | None = None
+    """Default: those of its `composition` or `unit_type`, or else the network's `seats`."""
     empty: bool = False
     """It carries no passengers, and is there to move units."""
 
@@ -156,17 +159,30 @@ class Timetable(Input):
 
 
 class Railway(Input):
-    """A network with one day's timetable: the first two fields of a request."""
+    """A network with one day's timetable: the first fields of a request."""
 
     network: Network
     timetable: Timetable
+    demand: Demand | None = Field(default=None, exclude_if=lambda demand: demand is None)
+    """Who travels on that day."""
 
     @model_validator(mode="after")
     def _fit(self) -> Self:
         faults: list[Fault] = []
         self.timetable.fit(self.network, faults)
+        fit_demand(self.demand or [], self.network, faults)
         refuse(type(self).__name__, faults)
         return self
+
+
+def fit_demand(demand: Demand, network: Network, faults: list[Fault]) -> None:
+    """Replace station names by ids, and add a fault for each that the network lacks."""
+    known = network.station_by_id
+    for index, flow in enumerate(demand):
+        if flow.from_ not in known:
+            flow.from_ = network.find_station(flow.from_, ("demand", index, "from"), faults)
+        if flow.to not in known:
+            flow.to = network.find_station(flow.to, ("demand", index, "to"), faults)
 
 
 def start_of(timetable: Any) -> dt.datetime | None:

@@ -36,7 +36,7 @@ def resolve(networks: Networks, document: Any) -> tuple[Request, Notes]:
         sources = take_in(named, Sources)
     if sources.network_id is not None:
         network, railway = _stored_railway(networks, sources, document)
-        document |= dict(railway)
+        document |= dict(railway) | {"demand": document.get("demand") or railway.demand}
         notes.network_id, notes.network_version = network.id, network.version
     elif sources.network_version or sources.date:
         field = "network_version" if sources.network_version else "date"
@@ -54,7 +54,7 @@ def resolve(networks: Networks, document: Any) -> tuple[Request, Notes]:
 def _stored_railway(
     networks: Networks, sources: Sources, document: dict[str, Any]
 ) -> tuple[NetworkSummary, Railway]:
-    for field in Railway.model_fields:
+    for field in ("network", "timetable"):
         if document.get(field) is not None:
             message = f"Give `network_id`, or `network` and `timetable`, but not `{field}` with the id."
             raise invalid("two_ways", message, pointer=f"/{field}")

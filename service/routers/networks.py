@@ -50,7 +50,7 @@ Date = Annotated[dt.date | None, Query(description="A service day")]
 Encoding = Annotated[str | None, Query(max_length=40, description="For files that are not Unicode")]
 
 _FILE: dict[str, Any] = {"requestBody": {"required": True, "content": {"application/octet-stream": {}}}}
-_EXAMPLE = {"id": "kelm-moor"} | {field: three_stations()[field] for field in Railway.model_fields}
+_EXAMPLE = {"id": "kelm-moor"} | {field: three_stations()[field] for field in ("network", "timetable")}
 _ONE_UPLOAD_AT_A_TIME = asyncio.Lock()
 """An import may take a gigabyte. Those that wait for it hold no thread."""
 

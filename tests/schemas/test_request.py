@@ -76,7 +76,7 @@ STOP = ("timetable", "trains", 0, "stops", 1)
         (("blockades", 0, "recovery"), "08:30", "recovery_before_end"),
         (("blockades", 0, "tracks"), 3, "too_many_tracks"),
         (("blockades", 0, "from"), "Nunes", "unknown_station"),
-        (("blockades", 0, "to"), "N", "no_such_section"),
+        (("blockades", 0, "to"), "L", "no_such_section"),
         (("network", "stations", 1, "units"), 3, "too_many_units"),
         (("network", "sections", 0, "directions"), ["both"], "wrong_length"),
         (("timetable", "trains", 1, "id"), "up", "duplicate_id"),

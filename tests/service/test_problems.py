@@ -18,7 +18,7 @@ def problem(response, status):
     ("pointer", "value", "words"),
     [
         ("/blockades/0/to", "Lunt", "Unknown station 'Lunt'. Did you mean 'Lund'?"),
-        ("/blockades/0/to", "M", "no section between 'K' and 'M'"),
+        ("/blockades/0/to", "K", "no line, between 'K' and 'K'"),
         ("/blockades/0/end", "06:00", "must be after the start"),
         ("/blockades/0/start", "noon", "Expected a time"),
         ("/blockades/0/tracks", 3, "More tracks are closed than exist"),

@@ -4,6 +4,7 @@ import gc
 from collections.abc import Callable
 
 from engine.rescheduling.formulations import scip
+from engine.rescheduling.prepared import PreparedDay
 from schemas.request import Request
 from schemas.result import Progress, Result
 from workers.race.covering import Covering
@@ -20,17 +21,19 @@ def race(
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
     start_from: Result | None = None,
+    prepared: PreparedDay | None = None,
 ) -> Result:
     """The best verified plan within the request's time limit.
 
     `on_plan` gets each better plan, and `on_progress` the racers' figures. `should_stop` is asked about
-    twenty times a second. `start_from` is an earlier result for the same request.
+    twenty times a second. `start_from` is an earlier result for the same request. `prepared` is
+    the day that the request was made from.
     """
     collecting = gc.isenabled()
     gc.disable()  # A race makes many objects and few cycles, and each collection would walk the whole day.
     try:
         covering = Covering(request)
-        with Referee(covering.race_request, on_plan, on_progress, should_stop) as referee:
+        with Referee(covering.race_request, prepared, on_plan, on_progress, should_stop) as referee:
             referee.race_models(start_from)
             referee.handle_no_plan()
             referee.compare()

@@ -12,6 +12,7 @@ from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule, as_stated
 from engine.rescheduling.parts import build_problem
+from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.relaxing import priced, severity
 from engine.rescheduling.repair import still_in_force, undisturbed
 from engine.rescheduling.report import Rejected, Reporter
@@ -39,6 +40,7 @@ class Referee:
     def __init__(
         self,
         request: Request,
+        prepared: PreparedDay | None,
         on_plan: Callable[[Result], None] | None,
         on_progress: Callable[[Progress], None] | None,
         should_stop: Callable[[], bool] | None,
@@ -50,7 +52,7 @@ class Referee:
             on_progress,
             should_stop,
         )
-        self.replay = Replay(read_day(request))
+        self.replay = Replay(read_day(request, prepared))
         self.replay.disturbed  # noqa: B018 (worked out once, before the forks)
         self.reporter = Reporter(self.replay)
         self.models: list[str] = [name for name in MODEL_NAMES if name in request.solve.models]

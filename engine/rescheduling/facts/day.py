@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from engine.rescheduling.facts.grid import Grid
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
+from engine.rescheduling.prepared import PreparedDay
 from schemas.plan import Leg, TrainPlan
 from schemas.request import Request
 
@@ -67,6 +68,7 @@ def events_of(legs: range) -> range:
 @dataclass(eq=False)
 class Day:
     request: Request
+    prepared: PreparedDay
     grid: Grid
     now: int
     recovery: int

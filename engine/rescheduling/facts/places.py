@@ -139,7 +139,7 @@ def read_places(request: Request, grid: Grid) -> tuple[list[StationFacts], list[
         )
         for index, s in enumerate(request.network.sections)
     }
-    for blockade in request.blockades:
+    for blockade in request.closures():
         if blockade.station is None:
             section = sections[frozenset((blockade.from_ or "", blockade.to or ""))]
             section.closures.append(closure_of(blockade, section.tracks, grid))

@@ -6,15 +6,18 @@ from engine.rescheduling.facts.day import Day, Detour, TrainFacts
 from engine.rescheduling.facts.grid import Grid, grid_of
 from engine.rescheduling.facts.live import apply_state
 from engine.rescheduling.facts.places import Closure, StationFacts, closure_of, read_places
+from engine.rescheduling.prepared import PreparedDay
 from schemas.request import Request
 from schemas.timetable import Train
 
 DELAY_RECOVERY_SECONDS = 2 * 3600
 
 
-def read_day(request: Request) -> Day:
+def read_day(request: Request, prepared: PreparedDay | None = None) -> Day:
     grid = grid_of(request)
-    day = Day(request, grid, *_window(request, grid), *read_places(request, grid))
+    day = Day(
+        request, prepared or PreparedDay(request), grid, *_window(request, grid), *read_places(request, grid)
+    )
     for train in request.timetable.trains:
         _add_train(day, train)
     if request.network.diversions:
@@ -125,7 +128,7 @@ def _add_detours(day: Day, train: TrainFacts) -> None:
 
 
 def _find_meetings(day: Day) -> None:
-    for blockade in day.request.blockades:
+    for blockade in day.request.closures():
         if blockade.station is None:
             ends = (day.station_named[blockade.from_ or ""].index, day.station_named[blockade.to or ""].index)
             section = day.section_between[ends]

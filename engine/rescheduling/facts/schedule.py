@@ -1,10 +1,23 @@
 """The decisions that make a plan: which legs run and when."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 from engine.rescheduling.facts.day import Day, TrainFacts, Turn
 from schemas.plan import TrainPlan
+
+
+class BusRun(NamedTuple):
+    """One trip of a replacement bus. Times are seconds."""
+
+    service: int
+    """Its entry in the request's `buses`, from 0, as `bus` is its number within that."""
+    bus: int
+    forward: bool
+    departure: int
+    arrival: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +31,11 @@ class Schedule:
     """Planned legs that are cancelled, and legs of detours that run."""
     turns: tuple[Turn, ...] = ()
     """Turns that are decided too. The others are left to the assignment."""
+    tracks: Mapping[int, int] = field(default_factory=dict)
+    """Tracks, by leg, that its finder knows to fit, where they are not the undisturbed day's."""
+    calls: frozenset[int] = frozenset()
+    """Arrivals at which a train calls though it was to pass, or passes though it was to call."""
+    buses: tuple[BusRun, ...] = ()
 
     @cached_property
     def times(self) -> list[int]:

@@ -89,5 +89,5 @@ def imbalance(verdict: Verdict, journeys: list[Journey]) -> int:
                 if leg.cancelled and meets(verdict, journey, position, blockade)
             )
         )
-        for blockade in verdict.request.blockades
+        for blockade in verdict.request.closures()
     )

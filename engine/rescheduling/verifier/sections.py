@@ -83,7 +83,7 @@ def _keeps_distance(verdict: Verdict, leader: Movement, follower: Movement, head
 
 def check_closures(verdict: Verdict, section: Section, movements: list[Movement]) -> None:
     day, request, place, ends = verdict.day, verdict.request, _place(section), {section.from_, section.to}
-    blockades = [blockade for blockade in request.blockades if {blockade.from_, blockade.to} == ends]
+    blockades = [blockade for blockade in request.closures() if {blockade.from_, blockade.to} == ends]
     restrictions = [slow for slow in request.speed_restrictions if {slow.from_, slow.to} == ends]
     for movement in movements if blockades or restrictions else ():
         departure, arrival, number, train, leg = movement

@@ -158,7 +158,7 @@ def check_platforms(verdict: Verdict, station: Station, stays: list[Stay], idle:
         message = f"No track at {station.id} is left for the units that stand there all day."
         verdict.broken("headway_station", message, place=station.id)
     now = verdict.grid.clock(verdict.day.now)
-    for blockade in verdict.request.blockades:
+    for blockade in verdict.request.closures():
         closed = blockade.closes(station.tracks) if blockade.station == station.id else frozenset()
         for stay in stays if 0 < len(closed) < station.tracks else ():
             during = stay.enter < blockade.end and stay.leave + headway > verdict.on_grid(blockade.start)
@@ -194,7 +194,7 @@ def _was_overfull(verdict: Verdict, station: Station, stays: list[Stay], parked:
 def check_shutdowns(verdict: Verdict, journeys: list[Journey]) -> None:
     """Only a train that was at a station, or on its way there, at `now` moves in it while it is shut."""
     happened, stations = verdict.day.happened, verdict.request.network.station_by_id
-    for blockade in verdict.request.blockades:
+    for blockade in verdict.request.closures():
         name = blockade.station
         if name is None or len(blockade.closes(stations[name].tracks)) < stations[name].tracks:
             continue

@@ -74,7 +74,7 @@ def check_cuts(verdict: Verdict, journey: Journey) -> None:
     across = [
         position
         for position in range(len(facts.legs))
-        if any(meets(verdict, journey, position, blockade) for blockade in verdict.request.blockades)
+        if any(meets(verdict, journey, position, blockade) for blockade in verdict.request.closures())
     ]
     for taken in journey.detours:
         if not day.happened[2 * taken.legs[0]] and not any(facts.legs[p] in taken.bypassed for p in across):
