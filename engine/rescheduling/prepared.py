@@ -1,10 +1,15 @@
 """What is worked out once for a railway's day, and then serves every incident on it."""
 
 from collections.abc import Callable, Hashable, Mapping
-from typing import Any, TypeVar
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
+from pydantic import ConfigDict, SkipValidation, model_validator
+
+from schemas.demand import Demand
+from schemas.network import Network
 from schemas.request import Request
-from schemas.timetable import Railway
+from schemas.timetable import Railway, Timetable, Train
 
 T = TypeVar("T")
 
@@ -23,8 +28,39 @@ class PreparedDay:
         found: T = self._parts[key]
         return found
 
+    @cached_property
+    def train_by_id(self) -> dict[str, Train]:
+        return {train.id: train for train in self.railway.timetable.trains}
+
     def request(self, incident: Mapping[str, Any]) -> Request:
-        """A request on this railway from the incident's own fields. It shares the railway's objects."""
+        """A request on this railway from the incident's own fields. It shares the railway's objects.
+
+        Only the incident is validated, with a `demand` of its own if it brings one.
+        """
         railway = self.railway
-        shared = {"network": railway.network, "timetable": railway.timetable, "demand": railway.demand}
-        return Request.model_validate({**shared, **incident})
+        shared = {"network": railway.network, "timetable": railway.timetable}
+        if "demand" in incident:
+            return Request.model_validate({**incident, **shared})
+        given = {**incident, **shared, "demand": railway.demand}
+        checked = _OnRailway.model_validate(given, context=self)
+        fields = {name: getattr(checked, name) for name in Request.model_fields}
+        request = Request.model_construct(checked.model_fields_set, **fields)
+        vars(request)["train_by_id"] = self.train_by_id
+        return request
+
+
+class _OnRailway(Request):
+    """A request whose railway has been validated before."""
+
+    model_config = ConfigDict(title="Request")
+
+    network: SkipValidation[Network]
+    timetable: SkipValidation[Timetable]
+    demand: SkipValidation[Demand | None] = None
+
+    def model_post_init(self, prepared: PreparedDay) -> None:
+        vars(self)["train_by_id"] = prepared.train_by_id
+
+    @model_validator(mode="after")
+    def _fit(self) -> Self:
+        return self

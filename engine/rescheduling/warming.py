@@ -1,0 +1,43 @@
+"""Prepare a day before any incident needs it."""
+
+from engine.rescheduling.assignment.replay import Replay
+from engine.rescheduling.facts.grid import SAFETY_TIMES
+from engine.rescheduling.facts.reading import read_day
+from engine.rescheduling.facts.schedule import as_planned
+from engine.rescheduling.prepared import PreparedDay
+from engine.rescheduling.report import Reporter
+from schemas.request import Rules
+from schemas.result import Result
+
+BYTES_PER_STOP = 3_000
+BYTES_PER_TRAIN = 5_000
+BYTES_PER_PLACE = 4_000
+BYTES_PER_FLOW = 1_500
+
+
+def warm(prepared: PreparedDay, rules: Rules | None = None) -> None:
+    """Make every part that an incident under these rules would otherwise have to wait for."""
+    undisturbed_result(prepared, rules)
+
+
+def undisturbed_result(prepared: PreparedDay, rules: Rules | None = None) -> Result:
+    """The timetable with its tracks, platforms and units. Plans share the objects that they do not change."""
+    rules = rules or Rules()
+
+    def write() -> Result:
+        day = read_day(prepared.request({"rules": rules}), prepared)
+        return Reporter(Replay(day)).verified_result(as_planned(day))
+
+    return prepared.part(("undisturbed", rules.time_step, *(getattr(rules, n) for n in SAFETY_TIMES)), write)
+
+
+def warm_bytes(prepared: PreparedDay) -> int:
+    """About how much memory the day takes, railway included, once it is warm for one set of rules."""
+    railway = prepared.railway
+    trains, network = railway.timetable.trains, railway.network
+    return (
+        BYTES_PER_STOP * sum(len(train.stops) for train in trains)
+        + BYTES_PER_TRAIN * len(trains)
+        + BYTES_PER_PLACE * (len(network.stations) + len(network.sections))
+        + BYTES_PER_FLOW * len(railway.demand or ())
+    )
