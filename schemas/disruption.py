@@ -108,6 +108,14 @@ class Actual(Input):
     visit: Visit = 1
 
 
+class Skipped(Input):
+    """A call that the operator has given up. At either end of a route, the train does not run there."""
+
+    train: Id
+    station: Id
+    visit: Visit = 1
+
+
 class OnTrack(Input):
     """The track of the section that a train is in."""
 
@@ -164,17 +172,29 @@ class State(Input):
     tracks: list[OnTrack] = Field(default_factory=list, max_length=MAX_TRAINS)
     cancelled: list[Id] = Field(default_factory=list, max_length=MAX_TRAINS)
     """Trains that do not run at all."""
+    skipped: list[Skipped] = Field(default_factory=list, max_length=MAX_STOPS)
     spare_units: list[Units] = Field(default_factory=list, max_length=1_000)
     failed_units: list[Units] = Field(default_factory=list, max_length=1_000)
     """Units that are at the station at `now` and cannot move again."""
     breakdowns: list[Breakdown] = Field(default_factory=list, max_length=50)
 
 
+Action = Literal["run", "cancel", "wait", "turn", "first"]
+
+
+class Unpin(Input):
+    """Takes back a train's pins: all of them, or those with this action or station."""
+
+    train: Id
+    action: Action | None = None
+    station: Id | None = None
+
+
 class Pin(Input):
     """A dispatcher's decision, which no plan may overrule."""
 
     train: Id
-    action: Literal["run", "cancel", "wait", "turn", "first"]
+    action: Action
     """`run`: all the way. `cancel`: every leg not yet begun. `wait`: no departure before `until`.
     `turn`: it runs to `station` and ends there. `first`: it leaves `station` before the train `before`."""
     station: Id | None = None

@@ -22,11 +22,19 @@ class Imported(Output):
 
 
 class Unmatched(Output):
-    """Something in a TripUpdates message that did not reach the state."""
+    """Something in a live message that did not reach the state."""
 
     trip_id: str
     kind: Literal[
-        "unknown_trip", "other_day", "added_trip", "unknown_stop", "skipped_stop", "implausible_time"
+        "unknown_trip",
+        "other_day",
+        "added_trip",
+        "unknown_stop",
+        "skipped_stop",
+        "implausible_time",
+        "contradiction",
+        "stale",
+        "no_news",
     ]
     message: str
 

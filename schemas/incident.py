@@ -9,14 +9,16 @@ from pydantic import AliasChoices, ConfigDict, Field, PlainValidator, WithJsonSc
 from pydantic_core import PydanticCustomError
 
 from schemas.base import NOT_BOOLEAN, Amount, Id, Input, Output
+from schemas.buses import Buses
 from schemas.clock import Clock
-from schemas.disruption import Blockade, Pin, SpeedRestriction, State
+from schemas.demand import Demand
+from schemas.disruption import Blockade, Pin, SpeedRestriction, State, Unpin
 from schemas.feeds import Unmatched
 from schemas.job import Job, JobSummary
 from schemas.network import Network
 from schemas.request import Request, Rules, Solve
 from schemas.result import Result, Status
-from schemas.timetable import Timetable
+from schemas.timetable import Date, Timetable
 
 MAX_WHAT_IFS = 8
 MAX_UNMATCHED_SHOWN = 500
@@ -46,7 +48,7 @@ class Sources(Input):
     """A stored network, in place of `network` and `timetable`."""
     network_version: Annotated[int, Field(ge=1), NOT_BOOLEAN] | None = None
     """Default: the latest."""
-    date: dt.date | None = None
+    date: Date | None = None
     """The stored network's service day. Default: that of the incident's times."""
     trip_updates: Message | None = None
     """A TripUpdates message, which gives `now` and `state`. What the request itself says prevails."""
@@ -74,13 +76,18 @@ class Revision(Input):
     state: State = Field(default_factory=State)
     """Each report is added, or takes the place of the one about the same thing."""
     trip_updates: Message | None = None
-    """Takes the place of all earlier forecasts."""
+    """Takes the place of the older forecasts of the trains that it names."""
     pins: list[Pin] = Field(default_factory=list, max_length=1_000)
     """Each is added, or takes the place of the train's pin that it contradicts."""
+    unpin: list[Unpin] = Field(default_factory=list, max_length=1_000)
+    buses: list[Buses] = Field(default_factory=list, max_length=20)
+    """Each is added, or takes the place of the one between the same stations."""
+    demand: Demand | None = None
+    """Takes the place of all the demand."""
     rules: Rules = Field(default_factory=Rules)
     solve: Solve = Field(default_factory=Solve)
-    replace: list[Literal["blockades", "speed_restrictions", "state", "pins"]] = Field(
-        default_factory=list, max_length=4
+    replace: list[Literal["blockades", "speed_restrictions", "state", "pins", "buses"]] = Field(
+        default_factory=list, max_length=5
     )
     """These fields are given whole: their earlier entries are dropped."""
     based_on: Id | None = None

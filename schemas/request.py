@@ -19,7 +19,8 @@ from schemas.base import (
 )
 from schemas.buses import Buses, BusTrip
 from schemas.clock import Clock, service_day
-from schemas.disruption import Actual, Blockade, Delay, OnTrack, Pin, SpeedRestriction, State
+from schemas.disruption import Actual, Blockade, Delay, OnTrack, Pin, Skipped, SpeedRestriction, State
+from schemas.evidence import Ledger
 from schemas.network import Section
 from schemas.plan import TrainPlan
 from schemas.timetable import MAX_TRAINS, Railway, Train, start_of
@@ -98,6 +99,8 @@ class Request(Railway):
     recovery: Clock | None = None
     """τ3 of an incident made of delays alone. Default: two hours after `now` or the last report."""
     state: State = Field(default_factory=State)
+    evidence: Ledger | None = Field(default=None, exclude_if=lambda ledger: ledger is None)
+    """The source and time of each report behind `state`. Revisions write and read it; plans ignore it."""
     pins: list[Pin] = Field(default_factory=list, max_length=1_000)
     in_force: list[TrainPlan] | None = Field(None, max_length=MAX_TRAINS)
     """The `trains` of the plan in force. Its past stands, and changing the rest costs `change_weight`."""
@@ -111,6 +114,25 @@ class Request(Railway):
     @cached_property
     def train_by_id(self) -> dict[str, Train]:
         return {train.id: train for train in self.timetable.trains}
+
+    def skipped_calls(self) -> dict[str, set[int]]:
+        """By train, the positions of the stops in `state.skipped`."""
+        positions: dict[str, set[int]] = {}
+        for call in self.state.skipped:
+            position = self.train_by_id[call.train].position_of(call.station, call.visit)
+            positions.setdefault(call.train, set()).add(position)
+        return positions
+
+    def legs_called_off(self) -> dict[str, set[int]]:
+        """By train, the positions of the legs before the first call that is kept, and after the last."""
+        off = {}
+        for name, skipped in self.skipped_calls().items():
+            stops = self.train_by_id[name].stops
+            ends = (0, len(stops) - 1)
+            kept = [i for i, stop in enumerate(stops) if i not in skipped and (i in ends or not stop.passing)]
+            if legs := set(range(*ends)).difference(range(kept[0], kept[-1]) if kept else ()):
+                off[name] = legs
+        return off
 
     def closures(self) -> list[Blockade]:
         """The blockades, with each that spans several sections as one for every section of it."""
@@ -158,7 +180,7 @@ class Request(Railway):
             faults.append(Fault(where, "unknown_train", f"Unknown train {name!r}.{hint}"))
         return train
 
-    def _check_call(self, item: Delay | Actual | Pin, where: Location, faults: list[Fault]) -> None:
+    def _check_call(self, item: Delay | Actual | Skipped | Pin, where: Location, faults: list[Fault]) -> None:
         train = self._train(item.train, (*where, "train"), faults)
         if item.station is None:
             return
@@ -196,6 +218,8 @@ class Request(Railway):
             self._check_call(delay, ("state", "delays", index), faults)
         for index, actual in enumerate(state.actuals):
             self._check_call(actual, ("state", "actuals", index), faults)
+        for index, call in enumerate(state.skipped):
+            self._check_call(call, ("state", "skipped", index), faults)
         for index, name in enumerate(state.cancelled):
             self._train(name, ("state", "cancelled", index), faults)
         for index, report in enumerate(state.tracks):

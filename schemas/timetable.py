@@ -1,10 +1,18 @@
 """The planned timetable of one service day."""
 
 import datetime as dt
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, Field, ModelWrapValidatorHandler, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from schemas.base import MAX_FAULTS, Fault, Id, Input, Location, Minutes, Text, Weight, refuse
@@ -37,6 +45,18 @@ def _known_zone(name: str) -> str:
 TimeZone = Annotated[Id, AfterValidator(_known_zone)]
 
 
+def _plainly_refused(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return handler(value)
+    except ValidationError as error:
+        message, given = "Expected a date such as 2026-03-04, not {given}", repr(value)[:60]
+        kind: Any = error.errors()[0]["type"]
+        raise PydanticCustomError(kind, message, {"given": given}) from None
+
+
+Date = Annotated[dt.date, WrapValidator(_plainly_refused)]
+
+
 class Stop(Input):
     """A station on a train's route, whether or not the train calls there."""
 
@@ -62,19 +82,33 @@ class Stop(Input):
     alightings: Passengers | None = None
 
 
+class TripStop(NamedTuple):
+    """How a trip lists one of a train's stops."""
+
+    position: int
+    """In the train's `stops`."""
+    stop_id: str
+    stop_sequence: int | None
+
+
 class Trip(Input):
-    """The GTFS trip that a train was imported from."""
+    """A GTFS trip that a train carries."""
 
     trip_id: Id
     route_id: Id | None = None
-    start_date: dt.date | None = None
+    direction_id: int | None = Field(default=None, ge=0, le=1, exclude_if=lambda value: value is None)
+    start_date: Date | None = None
     """The trip's own service day, where that is not the timetable's."""
     start_time: Clock | None = None
     """Set for a trip of `frequencies.txt`."""
     under_way: bool = False
     """The trip set off before the timetable's day began, and the train is the rest of it."""
     copies: list[Id] = Field(default_factory=list, max_length=MAX_TRAINS)
-    """Other trip ids under which the feed lists the same train."""
+    """Other trip ids under which the feed lists the same train, with the same stop ids."""
+    stops: list[TripStop] = Field(
+        default_factory=list, max_length=MAX_STOPS_PER_TRAIN, exclude_if=lambda stops: not stops
+    )
+    """For one of a train's `other_trips`: the stops that it lists."""
 
 
 class Train(Input):
@@ -89,6 +123,10 @@ class Train(Input):
     delay_weight: Weight | None = None
     max_delay: Minutes | None = None
     trip: Trip | None = None
+    other_trips: list[Trip] = Field(
+        default_factory=list, max_length=1_000, exclude_if=lambda trips: not trips
+    )
+    """Twins, trips that it runs on as, and portions that it carries part of their way."""
     demand: ByClass | None = None
     """Passengers on its busiest leg: a number, or a number for each class."""
     composition: Composition | None = None
@@ -99,9 +137,13 @@ class Train(Input):
     empty: bool = False
     """It carries no passengers, and is there to move units."""
 
+    def position_of(self, station: str, visit: int = 1) -> int:
+        """Where in `stops` it comes to a station for the first time, or the second..."""
+        return [index for index, stop in enumerate(self.stops) if stop.station == station][visit - 1]
+
 
 class Timetable(Input):
-    date: dt.date | None = None
+    date: Date | None = None
     timezone: TimeZone | None = None
     trains: list[Train] = Field(max_length=MAX_TRAINS)
 
@@ -123,6 +165,10 @@ class Timetable(Input):
                 )
             seen.add(train.id)
             _check_times(train, ("trains", index, "stops"), faults)
+            for number, trip in enumerate(train.other_trips):
+                if not trip.stops or any(not 0 <= stop.position < len(train.stops) for stop in trip.stops):
+                    where = ("trains", index, "other_trips", number, "stops")
+                    faults.append(Fault(where, "not_on_route", "Expected some of the train's stops."))
         refuse("Timetable", faults)
         return timetable
 
