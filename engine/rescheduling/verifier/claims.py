@@ -3,11 +3,10 @@
 from math import isclose
 
 from engine.rescheduling.verifier.journeys import Journey
-from engine.rescheduling.verifier.trains import meets, timetabled_as
-from engine.rescheduling.verifier.verdict import Loosened, Verdict
+from engine.rescheduling.verifier.passengers.claims import check_passengers
+from engine.rescheduling.verifier.trains import meets
+from engine.rescheduling.verifier.verdict import TOLERANCE, Loosened, Verdict, is_close
 from schemas.result import Result
-
-TOLERANCE = 1e-4
 
 
 def check_claims(verdict: Verdict, journeys: list[Journey], result: Result) -> None:
@@ -17,6 +16,9 @@ def check_claims(verdict: Verdict, journeys: list[Journey], result: Result) -> N
     cost += rules.swap_weight * verdict.swaps
     if rules.balance_weight:
         cost += rules.balance_weight * imbalance(verdict, journeys)
+    harm = check_passengers(verdict, [journey for journey in journeys if not journey.untouched], result)
+    if verdict.for_passengers and harm is not None:
+        cost = result.objective if result.objective is not None and is_close(result.objective, harm) else harm
     if result.objective is None or not isclose(result.objective, cost, abs_tol=TOLERANCE):
         verdict.broken("objective", f"The plan costs {cost:.10g}, but the result says {result.objective}.")
     elif result.bound is not None and not result.relaxations:
@@ -64,8 +66,7 @@ def journey_cost(verdict: Verdict, journey: Journey) -> float:
     for run in journey.runs:
         for departure, arrival, number, _, _ in run:
             for event, time in ((2 * number, departure), (2 * number + 1, arrival)):
-                if time > planned[event] * step and (original := timetabled_as(journey, event)) is not None:
-                    stop = train.stops[(original - journey.facts.events.start + 1) // 2]
+                if time > planned[event] * step and (stop := journey.stop_at(event)) is not None:
                     weight = next(
                         w
                         for w in (stop.delay_weight, train.delay_weight, rules.delay_weight)

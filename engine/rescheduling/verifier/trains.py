@@ -141,10 +141,8 @@ def check_event(verdict: Verdict, journey: Journey, event: int, time: int) -> No
         return
     if time < floor:
         verdict.broken("early", f"{what}, and cannot before {Clock(floor)}.", [train.id], station)
-    original = timetabled_as(journey, event)
-    if original is None:
+    if (stop := journey.stop_at(event)) is None:
         return
-    stop = train.stops[(original - journey.facts.events.start + 1) // 2]
     planned = (stop.arrival if event % 2 else stop.departure) or 0
     limit = next(
         m for m in (stop.max_delay, train.max_delay, verdict.request.rules.max_delay) if m is not None
@@ -155,15 +153,3 @@ def check_event(verdict: Verdict, journey: Journey, event: int, time: int) -> No
     if time > unavoidable:
         after = time - day.recovery * step
         verdict.loosen(("recovery", train.id, None, None), after / 60, f"{what}, late after τ3.")
-
-
-def timetabled_as(journey: Journey, event: int) -> int | None:
-    """The event of the timetable that this one is, or stands for at the end of a diversion."""
-    if event in journey.facts.events:
-        return event
-    for detour in journey.detours:
-        if event == 2 * detour.legs[0]:
-            return 2 * detour.bypassed[0]
-        if event == 2 * detour.legs[-1] + 1:
-            return 2 * detour.bypassed[-1] + 1
-    return None

@@ -1,0 +1,1 @@
+"""The passengers, counted again with none of the search's code."""
