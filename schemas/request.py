@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
+from schemas import incident_checks as checks
 from schemas.base import (
     MAX_FAULTS,
     NOT_BOOLEAN,
@@ -19,7 +20,17 @@ from schemas.base import (
 )
 from schemas.buses import Buses, BusTrip
 from schemas.clock import Clock, service_day
-from schemas.disruption import Actual, Blockade, Delay, OnTrack, Pin, Skipped, SpeedRestriction, State
+from schemas.disruption import (
+    Actual,
+    Blockade,
+    Breakdown,
+    Delay,
+    OnTrack,
+    Pin,
+    Skipped,
+    SpeedRestriction,
+    State,
+)
 from schemas.evidence import Ledger
 from schemas.network import Section
 from schemas.plan import TrainPlan
@@ -161,13 +172,15 @@ class Request(Railway):
         faults: list[Fault] = []
         request._check_disruptions(faults)
         request._check_state(faults)
+        request._check_breakdowns(faults)
         request._check_pins(faults)
         request._check_plan_in_force(faults)
+        request._check_buses(faults)
         refuse("Request", faults)
         return request
 
     def _section(
-        self, item: SpeedRestriction | OnTrack, where: Location, faults: list[Fault]
+        self, item: SpeedRestriction | OnTrack | Breakdown, where: Location, faults: list[Fault]
     ) -> Section | None:
         item.from_ = self.network.find_station(item.from_ or "", (*where, "from"), faults)
         item.to = self.network.find_station(item.to or "", (*where, "to"), faults)
@@ -242,21 +255,46 @@ class Request(Railway):
                     units.station, ("state", field, index, "station"), faults
                 )
 
+    def _check_breakdowns(self, faults: list[Fault]) -> None:
+        for index, breakdown in enumerate(self.state.breakdowns):
+            where, before = ("state", "breakdowns", index), len(faults)
+            train = self._train(breakdown.train, (*where, "train"), faults)
+            if breakdown.station is None:
+                self._section(breakdown, where, faults)
+            else:
+                breakdown.station = self.network.find_station(breakdown.station, (*where, "station"), faults)
+            if train and len(faults) == before:
+                faults += checks.breakdown_faults(breakdown, train, self.now, where)
+        faults += checks.repeated_breakdowns(self.state.breakdowns)
+
     def _check_pins(self, faults: list[Fault]) -> None:
-        cancelled = set(self.state.cancelled) | {pin.train for pin in self.pins if pin.action == "cancel"}
         for index, pin in enumerate(self.pins):
-            self._check_call(pin, ("pins", index), faults)
-            if pin.action == "run" and pin.train in cancelled:
-                message = f"Train {pin.train!r} cannot both run and be cancelled."
-                faults.append(Fault(("pins", index, "action"), "contradiction", message))
+            where, before = ("pins", index), len(faults)
+            self._check_call(pin, where, faults)
+            other = None if pin.before is None else self._train(pin.before, (*where, "before"), faults)
+            if len(faults) == before < MAX_FAULTS and pin.action == "turn":
+                faults += checks.turn_faults(pin, self.train_by_id[pin.train], self.network, where)
+            elif len(faults) == before < MAX_FAULTS and other:
+                faults += checks.order_faults(pin, self.train_by_id[pin.train], other, where)
+        faults += checks.contradictory_pins(self.pins, self.state)
+
+    def _check_buses(self, faults: list[Fault]) -> None:
+        for index, buses in enumerate(self.buses):
+            checks.settle_buses(buses, self.network, ("buses", index), faults)
+        for index, trip in enumerate(self.buses_in_force):
+            faults += checks.bus_trip_faults(trip, self.buses, ("buses_in_force", index))
 
     def _check_plan_in_force(self, faults: list[Fault]) -> None:
+        seen: set[str] = set()
         for index, plan in enumerate(self.in_force or ()):
-            train = self._train(plan.id, ("in_force", index, "id"), faults)
-            route = [(leg.from_, leg.to) for leg in plan.legs if not leg.diverted]
-            if train and route != list(pairwise(stop.station for stop in train.stops)):
-                message = f"These are not the legs of train {plan.id!r}."
-                faults.append(Fault(("in_force", index, "legs"), "not_on_route", message))
+            where: Location = ("in_force", index)
+            if plan.id in seen:
+                faults.append(Fault((*where, "id"), "duplicate_id", f"Train {plan.id!r} is listed twice."))
+            seen.add(plan.id)
+            if plan.empty:
+                faults += checks.empty_run_faults(plan, plan.id in self.train_by_id, where)
+            elif train := self._train(plan.id, (*where, "id"), faults):
+                faults += checks.train_plan_faults(plan, train, where)
             for position, leg in enumerate(plan.legs):
                 where = ("in_force", index, "legs", position)
                 section = self.network.section_between.get((leg.from_, leg.to))
