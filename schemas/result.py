@@ -10,6 +10,7 @@ from schemas.clock import Clock
 from schemas.composition import Cover
 from schemas.demand import PassengerReport, Retiming
 from schemas.plan import TrainPlan
+from schemas.reasons import Reason, Wait
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
 RelaxedRule = Literal["short_turn", "max_delay", "recovery", "unit_balance"]
@@ -93,6 +94,10 @@ class TrainChange(Output):
     max_delay: Amount = 0
     wrong_line_legs: int = 0
     reason: str = ""
+    reasons: list[Reason] = Field(default_factory=list)
+    """The clauses of `reason`, as data."""
+    waits: list[Wait] = Field(default_factory=list)
+    """Each place where it loses time from `now` on, and why."""
 
 
 class Summary(Output):

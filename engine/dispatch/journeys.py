@@ -1,11 +1,13 @@
 """A result laid beside its timetable: what each train runs, and how units pass from one run to the next."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import pairwise
 
-from schemas.plan import Leg
+from schemas.plan import Leg, TrainPlan
 from schemas.request import Request
 from schemas.result import Result
+from schemas.timetable import Train
 
 
 class Mismatch(ValueError):
@@ -28,6 +30,9 @@ class Hop:
     destination: str
     departure: int
     arrival: int
+    stop: int
+    """The position of `origin` in the train's stops; on a diversion, of where that leaves the route."""
+    to_stop: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +41,7 @@ class Move(Hop):
 
     leg: Leg
     planned: Hop | None
-    """None on a diversion."""
+    """None on a diversion or an added empty run."""
 
     @property
     def late_leaving(self) -> int:
@@ -60,7 +65,11 @@ class Run:
 @dataclass(frozen=True)
 class Journey:
     train: str
+    name: str
+    """What people call it."""
     planned: list[Hop]
+    """Empty for an empty run that the plan adds."""
+    stated: TrainPlan | None = None
     runs: list[Run] = field(default_factory=list)
     cancelled: list[Hop] = field(default_factory=list)
 
@@ -72,31 +81,42 @@ class Plan:
     request: Request
     result: Result
     journeys: list[Journey]
-    """In the timetable's order."""
+    """In the timetable's order, and then the added empty runs."""
     next_run: dict[Run, Run]
     """What the same unit runs next."""
 
+    @cached_property
+    def journey_of(self) -> dict[str, Journey]:
+        return {journey.train: journey for journey in self.journeys}
 
-def read_plan(request: Request, result: Result, alternative: int | None = None) -> Plan:
-    """Raises `Mismatch` where the result's trains are not the request's."""
+    @cached_property
+    def previous_run(self) -> dict[Run, Run]:
+        return {following: run for run, following in self.next_run.items()}
+
+
+def read_plan(
+    request: Request, result: Result, alternative: int | None = None, known: Plan | None = None
+) -> Plan:
+    """Raises `Mismatch` where the result's trains are not the request's.
+
+    `known` is another plan for the same timetable, whose journeys serve again where they are the same.
+    """
     if alternative is not None:
         if not 0 <= alternative < len(result.alternatives):
             message = f"The result has {len(result.alternatives)} alternatives, numbered from 0."
             raise BadChoice("alternative", message)
         window = {"now": result.now, "recovery": result.recovery}
         result = result.alternatives[alternative].model_copy(update=window)
-    legs = {train.id: train.legs for train in result.trains}
-    if legs and (odd := legs.keys() ^ request.train_by_id.keys()):
+    stated = {train.id: train for train in result.trains if not is_added(request, train)}
+    if stated and (odd := stated.keys() ^ request.train_by_id.keys()):
         raise Mismatch(f"Train {min(odd)!r} is not in both the request and the result.")
     journeys = []
     for train in request.timetable.trains:
-        planned = [
-            Hop(here.station, there.station, here.departure or 0, there.arrival or 0)
-            for here, there in pairwise(train.stops)
-        ]
-        if legs:
-            _check_legs(request, train.id, planned, legs[train.id])
-        journeys.append(_journey(train.id, planned, legs[train.id]) if legs else Journey(train.id, planned))
+        plan, same = stated.get(train.id), known.journey_of[train.id] if known else None
+        if not (same and (same.stated is plan or same.stated == plan)):
+            same = read_journey(request, train, plan)
+        journeys.append(same)
+    journeys += [_empty_run(request, plan) for plan in result.trains if is_added(request, plan)]
     workings: dict[str, list[Run]] = {}
     for run in sorted((run for each in journeys for run in each.runs), key=lambda r: r.moves[0].departure):
         if unit := run.moves[0].leg.unit:
@@ -105,43 +125,61 @@ def read_plan(request: Request, result: Result, alternative: int | None = None) 
     return Plan(request, result, journeys, next_run)
 
 
-def _check_legs(request: Request, train: str, planned: list[Hop], legs: list[Leg]) -> None:
-    route = [(leg.from_, leg.to) for leg in legs if not leg.diverted]
-    if route != [(hop.origin, hop.destination) for hop in planned] or any(
-        (leg.from_, leg.to) not in request.network.section_between for leg in legs
-    ):
-        raise Mismatch(f"Train {train!r} has another route in the result than in the request.")
-    if any(not leg.cancelled and None in (leg.departure, leg.arrival) for leg in legs):
-        raise Mismatch(f"Train {train!r} has a running leg without its times.")
+def is_added(request: Request, plan: TrainPlan) -> bool:
+    """Whether it is an empty run that the timetable does not have."""
+    return plan.empty and plan.id not in request.train_by_id
 
 
-def _journey(train: str, planned: list[Hop], legs: list[Leg]) -> Journey:
-    hops, cancelled = iter(planned), []
+def read_journey(request: Request, train: Train, plan: TrainPlan | None) -> Journey:
+    planned = [
+        Hop(here.station, there.station, here.departure or 0, there.arrival or 0, stop, stop + 1)
+        for stop, (here, there) in enumerate(pairwise(train.stops))
+    ]
+    journey = Journey(train.id, train.name or train.id, planned, plan)
+    if plan is None:
+        return journey
+    _check_legs(request, plan, planned)
     stretches: list[list[Move]] = []
-    broken = True
-    for leg in legs:
-        hop = None if leg.diverted else next(hops)
+    position, broken, diversion = 0, True, None
+    for leg in plan.legs:
+        hop = None if leg.diverted else planned[position]
+        if hop:
+            position, diversion = position + 1, None
         if leg.cancelled:
-            cancelled += [hop] if hop else []
+            journey.cancelled.extend([hop] if hop else [])
             broken = True
             continue
+        if leg.diverted and diversion is None:
+            leaves = (earlier.stop for earlier in planned[:position] if earlier.origin == leg.from_)
+            diversion = max(leaves, default=position), position
         rejoins = leg.diverted and stretches and stretches[-1][-1].destination == leg.from_
         if broken and not rejoins:
             stretches.append([])
-        stretches[-1].append(Move(leg.from_, leg.to, leg.departure or 0, leg.arrival or 0, leg, hop))
+        stops = diversion or (position - 1, position)
+        stretches[-1].append(Move(leg.from_, leg.to, leg.departure or 0, leg.arrival or 0, *stops, leg, hop))
         broken = False
+    for moves in stretches:
+        starts_short = (moves[0].stop, moves[0].origin) != (0, planned[0].origin)
+        ends_short = (moves[-1].to_stop, moves[-1].destination) != (len(planned), planned[-1].destination)
+        journey.runs.append(Run(train.id, moves, starts_short, ends_short))
+    return journey
 
-    def is_short(move: Move, end: Hop, at_its_station: bool) -> bool:
-        return move.planned is not end if move.planned else not at_its_station
 
-    first, last = planned[0], planned[-1]
-    runs = [
-        Run(
-            train,
-            moves,
-            is_short(moves[0], first, moves[0].origin == first.origin),
-            is_short(moves[-1], last, moves[-1].destination == last.destination),
-        )
-        for moves in stretches
+def _empty_run(request: Request, plan: TrainPlan) -> Journey:
+    _check_legs(request, plan, None)
+    moves = [
+        Move(leg.from_, leg.to, leg.departure or 0, leg.arrival or 0, stop, stop + 1, leg, None)
+        for stop, leg in enumerate(plan.legs)
+        if not leg.cancelled
     ]
-    return Journey(train, planned, runs, cancelled)
+    return Journey(plan.id, plan.id, [], plan, [Run(plan.id, moves, False, False)] if moves else [])
+
+
+def _check_legs(request: Request, plan: TrainPlan, planned: list[Hop] | None) -> None:
+    route = [(leg.from_, leg.to) for leg in plan.legs if not leg.diverted]
+    if (planned is not None and route != [(hop.origin, hop.destination) for hop in planned]) or any(
+        (leg.from_, leg.to) not in request.network.section_between for leg in plan.legs
+    ):
+        raise Mismatch(f"Train {plan.id!r} has another route in the result than in the request.")
+    if any(not leg.cancelled and None in (leg.departure, leg.arrival) for leg in plan.legs):
+        raise Mismatch(f"Train {plan.id!r} has a running leg without its times.")

@@ -1,150 +1,123 @@
-"""The orders that turn the timetable into the plan."""
+"""A plan's orders, set against those of the plan in force."""
 
 from collections.abc import Iterator
-from itertools import groupby
 
-from engine.dispatch.journeys import Journey, Move, Plan, Run
-from schemas.clock import Clock
-from schemas.dispatch import Order, OrderKind
+from engine.dispatch.assumptions import assumptions_of
+from engine.dispatch.journeys import Hop, Plan, read_plan
+from engine.dispatch.standing import Standing
+from engine.dispatch.wording import word_order
+from engine.rescheduling.prepared import PreparedDay
+from engine.rescheduling.warming import undisturbed_result
+from schemas.buses import BusPlan
+from schemas.dispatch import Order, Orders, StationOrders
+from schemas.request import Request
+from schemas.result import Result
+
+_SUBJECTS = {"end": "cancel", "start": "unit", "wrong_line": "track"}
+"""Kinds that can take each other's place."""
+
+
+def orders_of(
+    request: Request, result: Result, earlier: Result | None = None, prepared: PreparedDay | None = None
+) -> Orders:
+    """What turns the undisturbed day, or `request.in_force`, into the plan.
+
+    `earlier` is the result that the plan in force came from. Without it, revoked delays are not known to
+    have been knock-on ones, nor are runs after service revoked.
+    """
+    prepared = prepared or PreparedDay(request)
+    undisturbed = undisturbed_result(prepared, request.rules)
+    usual = prepared.part(("journeys", id(undisturbed)), lambda: read_plan(prepared.request({}), undisturbed))
+    plan, now = read_plan(request, result, known=usual), result.now or 0
+    in_force = None
+    if request.in_force is not None:
+        in_force = read_plan(request, _in_force(request, earlier, undisturbed), known=usual)
+
+    def was_cancelled(train: str, hop: Hop) -> bool:
+        return in_force is not None and hop in in_force.journey_of[train].cancelled
+
+    orders = _described(plan, Standing(plan, usual, now, was_cancelled).orders())
+    revoked: list[Order] = []
+    if in_force:
+        given = Standing(in_force, usual, now, was_cancelled).orders()
+        known, kept = {order.id for order in given}, {order.id for order in orders}
+        revoked = _described(in_force, [order for order in given if order.id not in kept])
+        for order in orders:
+            order.new = order.id not in known
+        successors = {_subject(order): order.id for order in orders if order.new}
+        for order in revoked:
+            order.new, order.replaced_by = False, successors.get(_subject(order))
+            order.text = f"No longer holds: {order.text}"
+    return _by_station(request, _folded(orders), _folded(revoked))
 
 
 def list_orders(plan: Plan) -> list[Order]:
     """In time order. What was over before the plan's `now` is left out."""
-    previous_run = {following: run for run, following in plan.next_run.items()}
-    wrong_line = set(plan.result.summary.wrong_line if plan.result.summary else ())
-    orders = list(_empty_runs(plan))
-    for journey in plan.journeys:
-        if journey.cancelled and not journey.runs:
-            orders.append(_cancel(journey))
-        for run in journey.runs:
-            before = previous_run.get(run)
-            told_by_its_end = before and before.ends_short and not run.moves[0].leg.from_yard
-            if run.starts_short and not told_by_its_end:
-                orders.append(_start(run, before))
-            orders += _lost_time(run, first_wait=not told_by_its_end)
-            orders += _diversions(run)
-            if run.train in wrong_line:
-                orders += _wrong_line(run)
-            if run.ends_short:
-                orders.append(_end(plan, run))
-    now = plan.result.now or 0
-    return sorted((order for order in orders if _last_moment(order) >= now), key=lambda order: order.time)
+    return orders_of(plan.request, plan.result).orders
 
 
-def _last_moment(order: Order) -> Clock:
-    """A train that stands can be told until it leaves."""
-    return order.until if order.until and order.kind in ("hold", "end") else order.time
-
-
-def _cancel(journey: Journey) -> Order:
-    first, last = journey.planned[0], journey.planned[-1]
-    return Order(
-        time=Clock(first.departure),
-        station=first.origin,
-        kind="cancel",
-        train=journey.train,
-        to=last.destination,
+def at_station(orders: Orders, station: str) -> Orders:
+    """Only what concerns the station with this id."""
+    entries = [entry for entry in orders.stations if entry.station == station]
+    ids = {name for entry in entries for name in (*entry.orders, *entry.revoked)}
+    return Orders(
+        orders=[order for order in orders.orders if order.id in ids],
+        revoked=[order for order in orders.revoked if order.id in ids],
+        stations=entries,
     )
 
 
-def _start(run: Run, before: Run | None) -> Order:
-    move = run.moves[0]
-    return Order(
-        time=Clock(move.departure),
-        station=move.origin,
-        kind="start",
-        train=run.train,
-        unit=move.leg.unit,
-        platform=move.leg.from_platform,
-        other_train=before.train if before else None,
-        yard=move.leg.from_yard,
+def _in_force(request: Request, earlier: Result | None, undisturbed: Result) -> Result:
+    for result in [earlier, *earlier.alternatives] if earlier else ():
+        if result.trains == request.in_force:
+            return result
+    stated = {plan.id: plan for plan in (*undisturbed.trains, *(request.in_force or ()))}
+    return Result(
+        status="feasible", trains=list(stated.values()), buses=BusPlan(trips=request.buses_in_force)
     )
 
 
-def _end(plan: Plan, run: Run) -> Order:
-    move, after = run.moves[-1], plan.next_run.get(run)
-    has_yard = plan.request.network.station_by_id[move.destination].yard
-    return Order(
-        time=Clock(move.arrival),
-        station=move.destination,
-        kind="end",
-        train=run.train,
-        unit=move.leg.unit,
-        platform=move.leg.to_platform,
-        other_train=after.train if after else None,
-        until=Clock(after.moves[0].departure) if after else None,
-        minutes=(after.moves[0].late_leaving / 60 or None) if after else None,
-        yard=after.moves[0].leg.from_yard if after else has_yard,
-    )
+def _described(plan: Plan, orders: list[Order]) -> list[Order]:
+    for order in orders:
+        order.train_name = order.train and plan.journey_of[order.train].name
+        order.other_train_name = order.other_train and plan.journey_of[order.other_train].name
+        order.assumes = list(assumptions_of(plan, order)) or None
+        order.text = word_order(plan.request, order)
+    return orders
 
 
-def _lost_time(run: Run, first_wait: bool) -> Iterator[Order]:
-    """An order wherever the train loses time; carrying a delay onwards needs none."""
-    for before, move in zip([None, *run.moves], run.moves, strict=False):
-        if move.planned is None:
-            continue
-        ready = move.planned.departure
-        if before:
-            dwell = ready - before.planned.arrival if before.planned else 0
-            ready = max(ready, before.arrival + dwell)
-        if move.departure > ready and (before or first_wait):
-            yield Order(
-                time=Clock(ready),
-                station=move.origin,
-                kind="hold",
-                train=run.train,
-                platform=move.leg.from_platform,
-                until=Clock(move.departure),
-                minutes=move.late_leaving / 60,
-            )
-        if move.late_arriving > move.late_leaving:
-            yield Order(
-                time=Clock(move.departure),
-                station=move.origin,
-                kind="slow",
-                train=run.train,
-                to=move.destination,
-                until=Clock(move.arrival),
-                minutes=move.late_arriving / 60,
-            )
+def _subject(order: Order) -> tuple[object, ...]:
+    return _SUBJECTS.get(order.kind, order.kind), order.train or order.bus or order.unit, order.station
 
 
-def _diversions(run: Run) -> Iterator[Order]:
-    for diverted, stretch in groupby(run.moves, lambda move: move.leg.diverted):
-        if diverted:
-            moves = list(stretch)
-            yield _over(run, moves, "divert", via=[move.origin for move in moves[1:]])
+def _folded(orders: list[Order]) -> list[Order]:
+    """Each train's knock-on delays as one entry."""
+    first: dict[str | None, Order] = {}
+    kept = []
+    for order in orders:
+        head = first.setdefault(order.train, order) if order.knock_on else order
+        if head is order:
+            kept.append(order)
+        else:
+            head.then = [*(head.then or ()), order]
+    return kept
 
 
-def _wrong_line(run: Run) -> Iterator[Order]:
-    for track, stretch in groupby(run.moves, lambda move: move.leg.wrong_line and move.leg.track):
-        if track:
-            yield _over(run, list(stretch), "wrong_line", track=track)
+def _by_station(request: Request, orders: list[Order], revoked: list[Order]) -> Orders:
+    entries: dict[str, StationOrders] = {}
+    for listed in (orders, revoked):
+        for order in listed:
+            for station in set(_stations_of(request, order)):
+                name = request.network.station_by_id[station].label
+                entry = entries.setdefault(station, StationOrders(station=station, name=name))
+                (entry.orders if listed is orders else entry.revoked).append(order.id)
+    stations = [entries[station.id] for station in request.network.stations if station.id in entries]
+    return Orders(orders=orders, revoked=revoked, stations=stations)
 
 
-def _over(
-    run: Run, moves: list[Move], kind: OrderKind, via: list[str] | None = None, track: int | None = None
-) -> Order:
-    return Order(
-        time=Clock(moves[0].departure),
-        station=moves[0].origin,
-        kind=kind,
-        train=run.train,
-        to=moves[-1].destination,
-        via=via,
-        track=track,
-    )
-
-
-def _empty_runs(plan: Plan) -> Iterator[Order]:
-    """They follow the day's last arrival."""
-    close = max((run.moves[-1].arrival for each in plan.journeys for run in each.runs), default=0)
-    for empty in plan.result.rolling_stock.empty_runs:
-        yield Order(
-            time=Clock(close),
-            station=empty.route[0],
-            kind="empty_run",
-            unit=empty.unit,
-            to=empty.route[-1],
-            minutes=empty.minutes,
-        )
+def _stations_of(request: Request, order: Order) -> Iterator[str]:
+    yield from filter(None, (order.station, order.to, *(order.via or ())))
+    if order.train and order.stop is not None and order.to_stop is not None:
+        yield from (s.station for s in request.train_by_id[order.train].stops[order.stop : order.to_stop])
+    for further in order.then or ():
+        yield from _stations_of(request, further)

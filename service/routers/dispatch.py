@@ -1,5 +1,6 @@
 """An incident as a dispatcher reads it: orders, corridors and the time–distance diagram."""
 
+from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated
 
@@ -8,13 +9,15 @@ from fastapi import APIRouter, Query, Response
 from engine.dispatch.corridors import list_corridors
 from engine.dispatch.diagram import View, draw_diagram
 from engine.dispatch.journeys import BadChoice, Plan, read_plan
-from engine.dispatch.orders import list_orders
+from engine.dispatch.orders import at_station, orders_of
+from schemas.base import Fault
 from schemas.diagram import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Language, Theme
 from schemas.dispatch import Corridors, Orders
 from schemas.problem import FieldError
 from schemas.request import Request
 from schemas.result import Result
 from service.http import TheStore
+from service.incidents import find_incident, plan_of
 from service.intake import Invalid
 from service.problems import Refusal, documented
 from service.records import find
@@ -37,11 +40,23 @@ router = APIRouter(prefix="/v1/incidents/{id}", tags=["incidents"], responses=do
     response_model_exclude_none=True,
     responses=documented(409),
 )
-def incident_orders(id: str, store: TheStore, alternative: Alternative = None) -> Orders:
+def incident_orders(
+    id: str,
+    store: TheStore,
+    alternative: Alternative = None,
+    station: Annotated[str | None, Query(description="Only the orders that concern this station")] = None,
+) -> Orders:
     plan = _plan(store, id, alternative)
     if not plan.result.has_plan:
         raise Refusal(409, "no-plan", "The incident has no plan, and so no orders.")
-    return Orders(orders=list_orders(plan))
+    orders = orders_of(plan.request, plan.result, _result_in_force(store, id))
+    if station is None:
+        return orders
+    faults: list[Fault] = []
+    station = plan.request.network.find_station(station, (), faults)
+    if faults:
+        raise _invalid(BadChoice("station", faults[0].message))
+    return at_station(orders, station)
 
 
 @router.get("/corridors", summary="List the corridors that the diagram can show")
@@ -85,6 +100,14 @@ def _plan(store: Store, incident: str, alternative: int | None) -> Plan:
         return _read_plan(request, result, alternative)
     except BadChoice as error:
         raise _invalid(error) from None
+
+
+def _result_in_force(store: Store, incident: str) -> Result | None:
+    """None too once it has been deleted; the request still holds its trains."""
+    earlier = find_incident(store, incident).in_force
+    with suppress(Refusal):
+        return plan_of(store, earlier) if earlier else None
+    return None
 
 
 @lru_cache(_KEPT)

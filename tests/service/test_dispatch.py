@@ -36,6 +36,9 @@ def test_orders_and_corridors_are_served_as_data(service, quick_request):
         ("07:00", "K", "wrong_line", "1", None),
         ("07:08", "L", "hold", "2", "07:10"),
     ]
+    at_kelm = service.http.get(f"{address}/orders?station=kelm").json()
+    assert (at_kelm["orders"], at_kelm["stations"][0]["orders"]) == (orders[:1], [orders[0]["id"]])
+    assert service.http.get(f"{address}/orders?station=Kiel").status_code == 422
     corridors = service.http.get(f"{address}/corridors").json()["corridors"]
     assert corridors == [{"stations": ["K", "L", "M"], "disrupted": True}]
     for query in ("alternative=0", "corridor=2", "end=05:00", "width=5", "theme=pink"):

@@ -14,8 +14,14 @@ def _leg(text):
     if not rest:
         return {"from": start, "to": end, "cancelled": True}
     departure, arrival, unit, *flags = rest
-    platform = 1 if unit == "K-1" else 2
-    places = {"track": 2, "from_platform": platform, "to_platform": platform, "unit": unit}
+    down = start + end in ("KL", "LM", "LX", "XM")
+    places = {
+        "track": 1 if down != ("wrong_line" in flags) else 2,
+        "from_platform": 1 if unit == "K-1" else 2,
+        "to_platform": {"K": 2, "M": 1}.get(end, 1 if unit == "K-1" else 2),
+        "unit": unit,
+        "from_yard": unit == f"{start}-1",
+    }
     times = {"departure": departure, "arrival": arrival}
     return {"from": start, "to": end, **times, **places, **dict.fromkeys(flags, True)}
 

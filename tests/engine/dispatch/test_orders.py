@@ -12,25 +12,21 @@ def test_a_timetable_that_runs_as_planned_needs_no_order(plan_of, on_time):
     assert list_orders(plan_of(*on_time)) == []
 
 
-def test_a_short_turn_is_one_order_that_includes_its_late_departure(plan_of, turned):
-    (order,) = list_orders(plan_of(*turned))
-    assert order.model_dump(exclude_none=True) == {
-        "time": "07:08",
-        "station": "L",
-        "kind": "end",
-        "train": "2",
-        "other_train": "1",
-        "unit": "M-1",
-        "platform": 2,
-        "until": "07:13",
-        "minutes": 3,
-        "yard": False,
-    }
+def test_a_short_turn_also_keeps_the_other_train_at_its_origin(document, plan_of, turned):
+    document["timetable"]["trains"][0]["name"] = "510"
+    assert orders(plan_of(*turned), "time", "station", "kind", "train", "to", "text") == [
+        ("07:00", "K", "cancel", "1", "L", "Cancel 510 from Kelm to Lund."),
+        (
+            *("07:08", "L", "end", "2", "K"),
+            "End 2 at platform 2, cancelled to Kelm; its unit leaves as 510 at 07:13 (+3 min).",
+        ),
+        ("07:10", "L", "hold", "1", None, "Hold 510 at platform 2 until 07:13 (+3 min)."),
+    ]
 
 
 def test_a_turn_by_the_yard_is_ordered_at_both_ends(plan_of, turned):
     plan = plan_of(["K L", "L M 07:18 07:26 M-1 from_yard"], turned[1])
-    assert orders(plan, "time", "kind", "train", "other_train", "yard") == [
+    assert orders(plan, "time", "kind", "train", "other_train", "yard")[1:] == [
         ("07:08", "end", "2", "1", True),
         ("07:10", "hold", "1", None, None),
         ("07:18", "start", "1", "2", True),
@@ -46,15 +42,18 @@ def test_time_is_ordered_where_it_is_lost_and_not_where_it_is_carried(plan_of):
     ]
 
 
-def test_what_is_over_is_left_out(plan_of, turned):
-    assert orders(plan_of(*turned, now="07:13"), "kind") == [("end",)]
+def test_what_is_over_is_left_out(document, plan_of, turned):
+    document["in_force"] = plan_of(*turned).result.trains
+    assert orders(plan_of(*turned, now="07:13"), "kind", "new") == [("end", False), ("hold", False)]
     assert orders(plan_of(*turned, now="07:14"), "kind") == []
-    under_way = ["K L 07:00 07:15 K-1", "L M 07:15 07:23 K-1"]
-    assert orders(plan_of(under_way, ["M L", "L K"], now="07:05"), "kind") == []
+
+
+def test_a_train_that_is_overdue_is_still_told_of_its_cancellation(plan_of, on_time):
+    assert orders(plan_of(on_time[0], ["M L", "L K"], now="07:30"), "kind", "station") == [("cancel", "M")]
 
 
 def test_the_wrong_line_is_one_order_for_its_whole_stretch(plan_of, on_time):
-    plan = plan_of([f"{leg} wrong_line" for leg in on_time[0]], on_time[1], summary={"wrong_line": ["1"]})
+    plan = plan_of([f"{leg} wrong_line" for leg in on_time[0]], on_time[1])
     assert orders(plan, "kind", "station", "to", "track") == [("wrong_line", "K", "M", 2)]
 
 

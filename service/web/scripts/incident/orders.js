@@ -24,7 +24,7 @@ function wording({ kind, other_train, yard, via }) {
 }
 
 function item(scene, order, highlight) {
-  const [sign, ink] = SIGNS[order.kind];
+  const [sign, ink] = SIGNS[order.kind] ?? ["•", "plain"];
   const train = (id) => id && html("button", { class: "link", onclick: () => openTrain(scene, id) }, id);
   const values = {
     ...order,
@@ -46,7 +46,7 @@ function item(scene, order, highlight) {
       {},
       html("span", { class: "where" }, scene.name(order.station)),
       ": ",
-      phrase(wording(order), values),
+      order.kind in SIGNS ? phrase(wording(order), values) : order.text,
     ),
   );
 }
