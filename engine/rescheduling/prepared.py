@@ -8,6 +8,7 @@ from pydantic import ConfigDict, SkipValidation, model_validator
 
 from schemas.demand import Demand
 from schemas.network import Network
+from schemas.plan import TrainPlan
 from schemas.request import Request
 from schemas.timetable import Railway, Timetable, Train
 
@@ -20,6 +21,11 @@ class PreparedDay:
     def __init__(self, railway: Railway) -> None:
         self.railway = railway
         self._parts: dict[Hashable, Any] = {}
+        self.undisturbed: dict[Hashable, list[TrainPlan]] = {}
+        """The trains of each undisturbed plan written so far, by `timing_key`. They need no checking."""
+
+    def serves(self, request: Request) -> bool:
+        return request.network is self.railway.network and request.timetable is self.railway.timetable
 
     def part(self, key: Hashable, make: Callable[[], T]) -> T:
         """What `make` gives, made once. The key holds every rule that it depends on."""

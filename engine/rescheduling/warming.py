@@ -1,7 +1,7 @@
 """Prepare a day before any incident needs it."""
 
 from engine.rescheduling.assignment.replay import Replay
-from engine.rescheduling.facts.grid import SAFETY_TIMES
+from engine.rescheduling.facts.grid import timing_key
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import as_planned
 from engine.rescheduling.prepared import PreparedDay
@@ -28,7 +28,7 @@ def undisturbed_result(prepared: PreparedDay, rules: Rules | None = None) -> Res
         day = read_day(prepared.request({"rules": rules}), prepared)
         return Reporter(Replay(day)).verified_result(as_planned(day))
 
-    return prepared.part(("undisturbed", rules.time_step, *(getattr(rules, n) for n in SAFETY_TIMES)), write)
+    return prepared.part(("undisturbed", timing_key(rules)), write)
 
 
 def warm_bytes(prepared: PreparedDay) -> int:

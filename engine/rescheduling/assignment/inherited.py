@@ -23,7 +23,7 @@ from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from engine.rescheduling.facts.schedule import Schedule, as_expected, as_planned
-from engine.rescheduling.facts.stock import Hold, Stock, read_stocks
+from engine.rescheduling.facts.stock import Hold, Stock, Stocks, read_stocks
 
 
 class Inherited:
@@ -36,7 +36,7 @@ class Inherited:
         self._rooms: dict[StationFacts, Room] = {}
 
     @cached_property
-    def stocks(self) -> list[Stock]:
+    def stocks(self) -> Stocks:
         return read_stocks(self.day)
 
     @cached_property

@@ -182,7 +182,7 @@ class Replay:
 
     @cached_property
     def _in_force(self) -> dict[int, Turn]:
-        return turns_in_force(self.day)
+        return {d: t for s in self.day.stations for d, t in turns_in_force(self.day, s).items()}
 
     def _tidiest_use(self, station: StationFacts, schedule: Schedule) -> StationUse | None:
         wanted = self._planned_turns(station)

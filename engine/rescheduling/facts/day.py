@@ -2,15 +2,25 @@
 
 Legs are numbered train by train, and leg n has two events: 2n departs and 2n + 1 arrives. Columns,
 rather than an object for each event, keep a day of 30,000 events cheap to build, copy and compare.
+
+An incident's day shares its trains, places and columns with the plain day, which serves every incident.
+Only `happened`, `floor` and `soonest` are its own from the start. It changes a train or a place through
+`own_train`, `own_section` or `own_station`, which put a copy in its stead, and gains legs through `add_leg`.
 """
 
+from array import array
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from engine.rescheduling.facts.grid import Grid
+from engine.rescheduling.facts.in_force import InForce, KnownTracks
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from engine.rescheduling.prepared import PreparedDay
 from schemas.plan import Leg, TrainPlan
@@ -95,13 +105,114 @@ class Day:
 
     dropped: set[int] = field(default_factory=set)
     """Legs that cannot run: reported cancelled, pinned so, or cancelled in force and now past."""
-    known_track: dict[int, int] = field(default_factory=dict)
-    """The track of a leg that has departed, where the state or the plan in force gives it."""
     waited_for_unit: set[int] = field(default_factory=set)
     """Unreported departures, due before `now`, that are taken to have waited for a late unit."""
-    in_force: dict[int, Leg] = field(default_factory=dict)
+    replanned: list[int] = field(default_factory=list)
+    """Indexes of the trains whose plan in force may differ in anything from the undisturbed day's."""
+    withdrawn: dict[int, int] = field(default_factory=dict)
+    """By the event at which a train's unit fails for good, when that is taken off the line."""
     meeting: list[list[int]] = field(default_factory=list)
     """For each blockade, the planned legs that meet it (β)."""
+
+    station_named: dict[str, StationFacts] = field(default_factory=dict)
+    train_named: dict[str, TrainFacts] = field(default_factory=dict)
+    section_between: dict[tuple[int, int], SectionFacts] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.plain = self
+        """The railway's day with no incident. It numbers everything alike, and nobody changes it."""
+        self.in_force = InForce(self)
+        self.known_track = KnownTracks(self)
+        self._own: dict[TrainFacts | SectionFacts | StationFacts, None] = {}
+        self._unshared: set[str] = set()
+
+    def own_train(self, train: TrainFacts) -> TrainFacts:
+        """The train as an object that this day may change. Any earlier reference to it is then stale."""
+        if train.index >= len(self.trains):
+            return train
+        train = self.trains[train.index]
+        if train not in self._own:
+            self._unshare("trains", "train_of", "train_named")
+            train = self.trains[train.index] = self.train_named[train.id] = copy(train)
+            for legs in (train.legs, *(detour.legs for detour in train.detours)):
+                self.train_of[legs.start : legs.stop] = [train] * len(legs)
+            self._own[train] = None
+        return train
+
+    def own_section(self, section: SectionFacts) -> SectionFacts:
+        """As `own_train`."""
+        section = self.sections[section.index]
+        if section not in self._own and self is not self.plain:
+            self._unshare("sections", "section_of", "section_between")
+            section = self.sections[section.index] = copy(section)
+            section.closures, section.slowdowns, section.legs = [], [], section.legs.copy()
+            self.section_between[section.ends] = self.section_between[section.ends[::-1]] = section
+            for leg in section.legs:
+                self.section_of[leg] = section
+            self._own[section] = None
+        return section
+
+    def own_station(self, station: StationFacts) -> StationFacts:
+        """As `own_train`."""
+        station = self.stations[station.index]
+        if station not in self._own and self is not self.plain:
+            self._unshare("stations", "station_of", "station_named")
+            station = self.stations[station.index] = self.station_named[station.id] = copy(station)
+            station.closures, station.shutdowns, station.events = [], [], station.events.copy()
+            for event in station.events:
+                self.station_of[event] = station
+            self._own[station] = None
+        return station
+
+    def add_leg(
+        self,
+        train: TrainFacts,
+        start: StationFacts,
+        end: StationFacts,
+        departure: int,
+        arrival: int,
+        dwell: int,
+    ) -> None:
+        """Number a leg that is not in the timetable. It follows the one before by `dwell` or more."""
+        self._unshare("train_of", "forward", "run_time", "planned", "shortest")
+        leg, start, end = len(self.train_of), self.own_station(start), self.own_station(end)
+        section = self.own_section(self.section_between[start.index, end.index])
+        section.legs.append(leg)
+        start.events.append(2 * leg)
+        end.events.append(2 * leg + 1)
+        self.train_of.append(train)
+        self.section_of.append(section)
+        self.forward.append(section.ends[0] == start.index)
+        self.run_time.append(arrival - departure)
+        self.station_of += (start, end)
+        self.shortest += (dwell, arrival - departure)
+        self.happened += (False, False)
+        for times in (self.planned, self.floor, self.soonest):
+            times += (departure, arrival)
+        for name in ("planned_partner", "planned_runs", "planned_array"):
+            vars(self).pop(name, None)
+
+    def _unshare(self, *names: str) -> None:
+        for name in names if self is not self.plain else ():
+            if name not in self._unshared:
+                self._unshared.add(name)
+                setattr(self, name, getattr(self, name).copy())
+
+    @property
+    def off_plan(self) -> list[TrainFacts]:
+        trains = (train for train in self._own if isinstance(train, TrainFacts) and train.off_plan)
+        return sorted(trains, key=lambda train: train.index)
+
+    @property
+    def disrupted_sections(self) -> list[SectionFacts]:
+        """Those that are closed or slowed at some time."""
+        sections = (place for place in self._own if isinstance(place, SectionFacts) and place.disruptions)
+        return sorted(sections, key=lambda section: section.index)
+
+    @property
+    def disrupted_stations(self) -> list[StationFacts]:
+        stations = (s for s in self._own if isinstance(s, StationFacts) and (s.closures or s.shutdowns))
+        return sorted(stations, key=lambda station: station.index)
 
     @cached_property
     def planned_legs(self) -> int:
@@ -109,14 +220,32 @@ class Day:
         return self.trains[-1].legs.stop if self.trains else 0
 
     @cached_property
-    def planned_partner(self) -> list[int]:
-        """`Schedule.partner` for the timetable itself."""
+    def planned_array(self) -> NDArray[np.int64]:
+        if self is not self.plain and self.planned is self.plain.planned:
+            return self.plain.planned_array
+        return np.array(self.planned, dtype=np.int64)
+
+    @cached_property
+    def planned_runs(self) -> list[bool]:
+        """`Schedule.runs` for the timetable itself."""
+        if self is not self.plain and self.planned is self.plain.planned:
+            return self.plain.planned_runs
+        return [True] * self.planned_legs + [False] * (len(self.train_of) - self.planned_legs)
+
+    @cached_property
+    def planned_partner(self) -> "array[int]":
+        """`Schedule.partner` for the timetable itself. An array, since that is copied many times as fast."""
+        if self is not self.plain:
+            added = len(self.planned) - len(self.plain.planned)
+            return (
+                self.plain.planned_partner + array("i", [-1] * added) if added else self.plain.planned_partner
+            )
         partner = [-1] * len(self.planned)
         for train in self.trains:
             first, last = train.events[0], train.events[-1]
             partner[first + 1 : last : 2] = range(first + 2, last, 2)
             partner[first + 2 : last : 2] = range(first + 1, last, 2)
-        return partner
+        return array("i", partner)
 
     @cached_property
     def blocked(self) -> frozenset[int]:
@@ -125,38 +254,26 @@ class Day:
     @cached_property
     def disrupted_events(self) -> list[int]:
         """The day's events at places that are closed or slowed at some time."""
-        legs = (leg for section in self.sections if section.disruptions for leg in section.legs)
+        legs = (leg for section in self.disrupted_sections for leg in section.legs)
         events = [2 * leg + end for leg in legs for end in (0, 1)]
-        return events + [event for s in self.stations if s.closures or s.shutdowns for event in s.events]
-
-    @cached_property
-    def station_named(self) -> dict[str, StationFacts]:
-        return {station.id: station for station in self.stations}
-
-    @cached_property
-    def train_named(self) -> dict[str, TrainFacts]:
-        return {train.id: train for train in self.trains}
-
-    @cached_property
-    def section_between(self) -> dict[tuple[int, int], SectionFacts]:
-        return {ends: section for section in self.sections for ends in (section.ends, section.ends[::-1])}
+        return events + [event for station in self.disrupted_stations for event in station.events]
 
     @cached_property
     def near(self) -> frozenset[StationFacts | SectionFacts]:
         """The disrupted places, those beside them, and the routes of the trains that are hit."""
-        sections = {section for section in self.sections if section.disruptions}
+        sections = set(self.disrupted_sections)
         centre = {end for section in sections for end in section.ends}
-        centre |= {station.index for station in self.stations if station.closures or station.shutdowns}
+        centre |= {station.index for station in self.disrupted_stations}
         sections |= {section for section in self.sections if not centre.isdisjoint(section.ends)}
-        hit = {self.train_of[leg] for leg in self.blocked} | {
-            train for train in self.trains if train.off_plan
-        }
+        hit = {self.train_of[leg] for leg in self.blocked} | set(self.off_plan)
         sections |= {self.section_of[leg] for train in hit for leg in train.all_legs}
         return frozenset({*sections, *(self.stations[end] for section in sections for end in section.ends)})
 
     @cached_property
     def blocks(self) -> dict[int, int]:
         """For a train's first departure, the arrival whose unit its block plans to use."""
+        if self is not self.plain:
+            return self.plain.blocks
         members: dict[str, list[TrainFacts]] = {}
         for train, stated in zip(self.trains, self.request.timetable.trains, strict=True):
             if stated.block:
@@ -200,8 +317,10 @@ class Day:
     @cached_property
     def reopens(self) -> int:
         """From this time on nothing is closed or slowed."""
-        ends = [period.end for section in self.sections for period in section.disruptions]
-        ends += [closure.end + s.headway for s in self.stations for closure in s.closures + s.shutdowns]
+        ends = [period.end for section in self.disrupted_sections for period in section.disruptions]
+        ends += [
+            closure.end + s.headway for s in self.disrupted_stations for closure in s.closures + s.shutdowns
+        ]
         return max([self.now, *ends])
 
     def least_gap(self, event: int, previous: int) -> int:
@@ -218,7 +337,7 @@ class Day:
 
     def promised(self, event: int) -> int | None:
         """The event's time in the plan in force, or None if it does not run there."""
-        leg = self.in_force.get(event // 2)
+        leg = self.in_force.others.get(event >> 1)
         if leg is None:
             return self.planned[event] if event < 2 * self.planned_legs else None
         time = leg.arrival if event % 2 else leg.departure

@@ -4,17 +4,18 @@ A step is short enough to state the timetable exactly. Delays come in strides of
 timetable with odd seconds keeps them, and still has only a few times to choose among for each event.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from math import ceil, floor, gcd
 
 from schemas.clock import Clock
-from schemas.request import Request
+from schemas.request import Request, Rules
 
 NEVER = 10**7
 """A time after every service day; its negative is one before."""
 SAFETY_TIMES = ("headway_same", "headway_opposite", "headway_station", "turn_direct", "turn_yard")
+TIMING_RULES = ("time_step", *SAFETY_TIMES)
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,11 @@ class Grid:
 
 
 _clock = lru_cache(maxsize=2**17)(Clock)
+
+
+def timing_key(rules: Rules) -> Hashable:
+    """The rules on which the grid, and the timetable's own tracks, platforms and units, depend."""
+    return tuple(getattr(rules, name) for name in TIMING_RULES)
 
 
 def grid_of(request: Request) -> Grid:

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator
 from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.places import StationFacts
 from engine.rescheduling.facts.schedule import Schedule, as_expected
-from engine.rescheduling.facts.stock import loose_ends, stated_stocks
+from engine.rescheduling.facts.stock import loose_ends, stated_stock
 
 
 def waits_for_units(day: Day, seen: Container[int]) -> dict[int, int]:
@@ -18,13 +18,15 @@ def waits_for_units(day: Day, seen: Container[int]) -> dict[int, int]:
     late = {
         (day.station_of[event], day.unit_type(event))
         for event, time in expected.moved.items()
-        if event % 2 and expected.partner[event] < 0 and _due(expected, event) < min(time, day.now)
+        if event % 2
+        and event not in day.withdrawn
+        and expected.partner[event] < 0
+        and _due(expected, event) < min(time, day.now)
     }
-    stocks = stated_stocks(day) if late else []
     return {
         departure: until
         for station, kind in late
-        for departure, until in _queue(expected, station, kind, stocks[station.index].total[kind], seen)
+        for departure, until in _queue(expected, station, kind, stated_stock(day, station).total[kind], seen)
     }
 
 
@@ -39,6 +41,7 @@ def _queue(
     """Departures take the stock, and then the arriving units in order."""
     day, times = expected.day, expected.times
     ends = [event for event in loose_ends(station, expected) if day.unit_type(event) == kind]
+    ends = [event for event in ends if event not in day.withdrawn]
     ready = sorted(times[event] + station.quickest_turn for event in ends if event % 2)
     due = sorted(_due(expected, event) + station.quickest_turn for event in ends if event % 2)
     departures = sorted((e for e in ends if e % 2 == 0 and day.happened[e]), key=times.__getitem__)

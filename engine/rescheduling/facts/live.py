@@ -1,9 +1,11 @@
 """What has happened by `now`, and what can no longer be helped, from the state, pins and plan in force."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
 from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.facts.grid import timing_key
 from engine.rescheduling.facts.knock_on import waits_for_units
 from schemas.disruption import OnTrack
 from schemas.plan import TrainPlan
@@ -26,27 +28,34 @@ class _Reports:
 
 def apply_state(day: Day) -> None:
     reports = _gather(day)
-    overdue = {
-        day.train_of[leg]
-        for section in day.sections
-        for period in section.disruptions
-        if period.start < day.now
-        for leg in section.legs
-    }
-    overdue |= {day.train_of[e // 2] for station in day.stations if station.shutdowns for e in station.events}
     seen = _legs_seen(day, reports)
-    for train in day.trains:
-        if train in reports or train in overdue or train.detours:
-            _follow(day, train, reports.get(train, _Reports()))
+    followed = {train.index for train in reports} | {day.train_of[leg].index for leg in _overdue(day)}
+    if day.request.network.diversions:
+        followed.update(train.index for train in day.trains if train.detours)
+    for index in sorted(followed):
+        train = day.own_train(day.trains[index])
+        _follow(day, train, reports.get(train, _Reports()))
     while waits := waits_for_units(day, seen):
         day.waited_for_unit.update(waits)
         for departure, until in waits.items():
-            train = day.train_of[departure // 2]
+            train = day.own_train(day.train_of[departure // 2])
             reports.setdefault(train, _Reports()).hold(departure, until)
             _follow(day, train, reports[train])
     for report in day.request.state.tracks:
         if departed := [leg for leg in _legs_over(day, report) if day.happened[2 * leg]]:
             day.known_track[departed[-1]] = report.track
+
+
+def _overdue(day: Day) -> Iterator[int]:
+    """The legs that were to set off, before `now`, into something that had already begun."""
+    for section in day.disrupted_sections:
+        for period in section.disruptions:
+            until = min(period.end, day.now)
+            yield from (leg for leg in section.legs if period.start <= day.planned[2 * leg] < until)
+    for station in day.disrupted_stations:
+        for closure in station.shutdowns:
+            until = min(closure.end, day.now)
+            yield from (e >> 1 for e in station.events if closure.start <= day.planned[e & ~1] < until)
 
 
 def _legs_seen(day: Day, reports: dict[TrainFacts, _Reports]) -> set[int]:
@@ -65,7 +74,7 @@ def _gather(day: Day) -> dict[TrainFacts, _Reports]:
     reports: dict[TrainFacts, _Reports] = {}
 
     def about(name: str) -> _Reports:
-        return reports.setdefault(day.train_named[name], _Reports())
+        return reports.setdefault(day.own_train(day.train_named[name]), _Reports())
 
     for delay in request.state.delays:
         events = _events_at(day, delay.train, delay.station, delay.visit)
@@ -82,13 +91,28 @@ def _gather(day: Day) -> dict[TrainFacts, _Reports]:
     for name in request.state.cancelled:
         about(name).never_ran = True
     for pin in request.pins:
-        day.train_named[pin.train].must_run |= pin.action == "run"
+        day.own_train(day.train_named[pin.train]).must_run |= pin.action == "run"
         about(pin.train).called_off |= pin.action == "cancel"
         if pin.until is not None:
             about(pin.train).waits.append((pin.station, grid.at(pin.until)))
-    for plan in request.in_force or ():
+    for plan in _read_punctual(day):
         about(plan.id).plan = plan
     return reports
+
+
+def _read_punctual(day: Day) -> Iterator[TrainPlan]:
+    """Note the trains that the plan in force runs as timetabled: they need no following. Yield the others."""
+    plans, step, punctual = day.request.in_force or (), day.grid.step, day.in_force.punctual
+    undisturbed = day.prepared.undisturbed.get(timing_key(day.request.rules))
+    for plan in plans:
+        train = day.train_named[plan.id]
+        if not undisturbed or plan is not undisturbed[train.index]:
+            day.replanned.append(train.index)
+            times = [None if leg.cancelled else t for leg in plan.legs for t in (leg.departure, leg.arrival)]
+            if times != [time * step for time in day.planned[train.events.start : train.events.stop]]:
+                yield plan
+                continue
+        punctual[train.index] = plan.legs
 
 
 def _events_at(day: Day, name: str, station: str, visit: int) -> list[int]:
@@ -103,12 +127,11 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
     legs = train.all_legs
     for leg in legs:
         day.happened[2 * leg] = day.happened[2 * leg + 1] = False
-        day.known_track.pop(leg, None)
     if reports.plan is not None:
         stated = day.number_legs(reports.plan)
         # A train that was seen where the plan had cancelled it has not followed the plan.
         if not any(stated[event // 2].cancelled for event in reports.actual):
-            day.in_force.update(stated)
+            day.in_force.others.update(stated)
     running = {leg for leg in legs if day.promised(2 * leg) is not None and not reports.never_ran}
     bypassed = {leg for d in train.detours if d.legs[0] in running for leg in d.bypassed}
     route = [leg for leg in legs if leg in running or (leg in train.legs and leg not in bypassed)]
@@ -120,9 +143,6 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
     if reports.never_ran or reports.called_off:
         day.dropped.update(ahead)
     day.dropped.update(leg for leg in train.legs if leg not in running and day.planned[2 * leg] < day.now)
-    for leg in set(legs).difference(ahead):
-        if leg in day.in_force and (track := day.in_force[leg].track):
-            day.known_track[leg] = track
     for station, until in reports.waits:
         places = [day.station_of[2 * leg].id for leg in ahead if leg not in day.dropped]
         for leg in ahead:

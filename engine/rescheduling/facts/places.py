@@ -108,6 +108,7 @@ def closure_of(blockade: Blockade, tracks: int, grid: Grid) -> Closure:
 
 
 def read_places(request: Request, grid: Grid) -> tuple[list[StationFacts], list[SectionFacts]]:
+    """The network's places, with nothing closed."""
     rules = request.rules
 
     def steps(local: float | None, general: float) -> int:
@@ -127,8 +128,8 @@ def read_places(request: Request, grid: Grid) -> tuple[list[StationFacts], list[
         )
         for index, s in enumerate(request.network.stations)
     }
-    sections = {
-        frozenset((s.from_, s.to)): SectionFacts(
+    sections = [
+        SectionFacts(
             index,
             f"{stations[s.from_].name}–{stations[s.to].name}",
             (stations[s.from_].index, stations[s.to].index),
@@ -138,16 +139,5 @@ def read_places(request: Request, grid: Grid) -> tuple[list[StationFacts], list[
             steps(s.headway_opposite, rules.headway_opposite),
         )
         for index, s in enumerate(request.network.sections)
-    }
-    for blockade in request.closures():
-        if blockade.station is None:
-            section = sections[frozenset((blockade.from_ or "", blockade.to or ""))]
-            section.closures.append(closure_of(blockade, section.tracks, grid))
-        else:
-            station = stations[blockade.station]
-            closure = closure_of(blockade, station.tracks, grid)
-            (station.shutdowns if len(closure.tracks) == station.tracks else station.closures).append(closure)
-    for slow in request.speed_restrictions:
-        slowdown = Slowdown(grid.at(slow.start), grid.at(slow.end), grid.at_least(slow.extra_minutes))
-        sections[frozenset((slow.from_, slow.to))].slowdowns.append(slowdown)
-    return list(stations.values()), list(sections.values())
+    ]
+    return list(stations.values()), sections

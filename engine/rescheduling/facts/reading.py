@@ -1,34 +1,74 @@
 """From a request to its `Day`."""
 
-from itertools import pairwise
-
-from engine.rescheduling.facts.day import Day, Detour, TrainFacts
-from engine.rescheduling.facts.grid import Grid, grid_of
+from engine.rescheduling.facts.day import Day
+from engine.rescheduling.facts.grid import Grid
 from engine.rescheduling.facts.live import apply_state
-from engine.rescheduling.facts.places import Closure, StationFacts, closure_of, read_places
+from engine.rescheduling.facts.places import Closure, Slowdown, closure_of
+from engine.rescheduling.facts.plain import plain_day, weighted_trains
 from engine.rescheduling.prepared import PreparedDay
 from schemas.request import Request
-from schemas.timetable import Train
 
 DELAY_RECOVERY_SECONDS = 2 * 3600
 
 
 def read_day(request: Request, prepared: PreparedDay | None = None) -> Day:
-    grid = grid_of(request)
-    day = Day(
-        request, prepared or PreparedDay(request), grid, *_window(request, grid), *read_places(request, grid)
-    )
-    for train in request.timetable.trains:
-        _add_train(day, train)
-    if request.network.diversions:
-        for facts in day.trains:
-            _add_detours(day, facts)
-    day.happened = [time < day.now for time in day.planned]
-    day.floor = day.planned.copy()
-    day.soonest = day.planned.copy()
+    """`prepared` saves reading the railway again, if the request shares it."""
+    if prepared is None or not prepared.serves(request):
+        prepared = PreparedDay(request)
+    day = _fresh_day(request, plain_day(prepared, request.rules))
+    _disrupt_places(day)
     apply_state(day)
     _find_meetings(day)
     return day
+
+
+def _fresh_day(request: Request, plain: Day) -> Day:
+    """The plain day, run to time until the request's `now`."""
+    now, recovery = _window(request, plain.grid)
+    trains, train_of = weighted_trains(plain, request.rules.cancel_weight)
+    day = Day(
+        request,
+        plain.prepared,
+        plain.grid,
+        now,
+        recovery,
+        plain.stations,
+        plain.sections,
+        trains,
+        train_of,
+        plain.section_of,
+        plain.forward,
+        plain.run_time,
+        plain.station_of,
+        plain.planned,
+        plain.shortest,
+        happened=(plain.planned_array < now).tolist(),
+        floor=plain.planned.copy(),
+        soonest=plain.planned.copy(),
+        station_named=plain.station_named,
+        train_named=plain.train_named if trains is plain.trains else {train.id: train for train in trains},
+        section_between=plain.section_between,
+    )
+    day.plain = plain
+    return day
+
+
+def _disrupt_places(day: Day) -> None:
+    grid, named = day.grid, day.station_named
+    for blockade in day.request.closures():
+        if blockade.station is None:
+            ends = named[blockade.from_ or ""].index, named[blockade.to or ""].index
+            section = day.own_section(day.section_between[ends])
+            section.closures.append(closure_of(blockade, section.tracks, grid))
+        else:
+            station = day.own_station(named[blockade.station])
+            closure = closure_of(blockade, station.tracks, grid)
+            (station.shutdowns if len(closure.tracks) == station.tracks else station.closures).append(closure)
+    for slow in day.request.speed_restrictions:
+        section = day.own_section(day.section_between[named[slow.from_].index, named[slow.to].index])
+        section.slowdowns.append(
+            Slowdown(grid.at(slow.start), grid.at(slow.end), grid.at_least(slow.extra_minutes))
+        )
 
 
 def _window(request: Request, grid: Grid) -> tuple[int, int]:
@@ -59,72 +99,6 @@ def _report_times(request: Request) -> list[int]:
         stop = next(s for s in request.train_by_id[train].stops if station in (None, s.station))
         times.append(stop.arrival or stop.departure or 0)
     return times
-
-
-def _add_leg(
-    day: Day, train: TrainFacts, start: StationFacts, end: StationFacts, departure: int, arrival: int
-) -> None:
-    leg = len(day.train_of)
-    section = day.section_between[start.index, end.index]
-    section.legs.append(leg)
-    start.events.append(2 * leg)
-    end.events.append(2 * leg + 1)
-    day.train_of.append(train)
-    day.section_of.append(section)
-    day.forward.append(section.ends[0] == start.index)
-    day.run_time.append(arrival - departure)
-    day.station_of += (start, end)
-    day.planned += (departure, arrival)
-
-
-def _add_train(day: Day, train: Train) -> None:
-    grid, step, named = day.grid, day.grid.step, day.station_named
-    first = len(day.train_of)
-    weight = day.request.rules.cancel_weight if train.cancel_weight is None else train.cancel_weight
-    facts = TrainFacts(
-        len(day.trains), train.id, train.unit_type or "", range(first, first + len(train.stops) - 1), weight
-    )
-    day.trains.append(facts)
-    previous = None
-    for start, end in pairwise(train.stops):
-        departure, arrival = (start.departure or 0) // step, (end.arrival or 0) // step
-        _add_leg(day, facts, named[start.station], named[end.station], departure, arrival)
-        dwell, run = 0 if previous is None else departure - previous, arrival - departure
-        if start.min_dwell is not None:
-            dwell = grid.shortened(dwell, start.min_dwell)
-        if end.min_run is not None:
-            run = grid.shortened(run, end.min_run)
-        day.shortest += (dwell, run)
-        previous = arrival
-
-
-def _add_detours(day: Day, train: TrainFacts) -> None:
-    """Lay out the legs of every diversion that joins two of the train's stations."""
-    route = [stop.station for stop in day.request.timetable.trains[train.index].stops]
-    for diversion in day.request.network.diversions:
-        for way in (1, -1):
-            names, minutes = diversion.stations[::way], diversion.minutes[::way]
-            if names[0] not in route or names[-1] not in route[route.index(names[0]) + 1 :]:
-                continue
-            leaves = route.index(names[0])
-            rejoins = route.index(names[-1], leaves + 1)
-            hops = list(pairwise(day.station_named[name] for name in names))
-            sections = [day.section_between[start.index, end.index] for start, end in hops]
-            passable = all(
-                s.usable[s.ends[0] == start.index] for s, (start, _) in zip(sections, hops, strict=True)
-            )
-            if not passable or names == route[leaves : rejoins + 1]:
-                continue
-            bypassed, first = train.legs[leaves:rejoins], len(day.train_of)
-            time, dwell = day.planned[2 * bypassed[0]], day.shortest[2 * bypassed[0]]
-            for (start, end), hop in zip(hops, minutes, strict=True):
-                run = day.grid.at_least(hop)
-                _add_leg(day, train, start, end, time, time + run)
-                day.shortest += (dwell, run)
-                time, dwell = time + run, 0
-            day.planned[-1] = day.planned[2 * bypassed[-1] + 1]
-            day.shortest[-1] += day.slot(-1, time) - time
-            train.detours.append(Detour(range(first, len(day.train_of)), bypassed, diversion.cost))
 
 
 def _find_meetings(day: Day) -> None:

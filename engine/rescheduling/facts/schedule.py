@@ -1,11 +1,14 @@
 """The decisions that make a plan: which legs run and when."""
 
+from array import array
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain, repeat
 from typing import NamedTuple
 
 from engine.rescheduling.facts.day import Day, TrainFacts, Turn
+from engine.rescheduling.facts.grid import timing_key
 from schemas.plan import TrainPlan
 
 
@@ -22,7 +25,10 @@ class BusRun(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Stated as differences from the timetable, so that it is small however large the day is."""
+    """Stated as differences from the timetable, so that it is small however large the day is.
+
+    Its columns may be the day's own, and are only ever read.
+    """
 
     day: Day
     moved: dict[int, int]
@@ -39,7 +45,7 @@ class Schedule:
 
     @cached_property
     def times(self) -> list[int]:
-        times = self.day.planned.copy()
+        times = self.day.planned.copy() if self.moved else self.day.planned
         for event, time in self.moved.items():
             times[event] = time
         return times
@@ -47,27 +53,26 @@ class Schedule:
     @cached_property
     def runs(self) -> list[bool]:
         planned = self.day.planned_legs
-        runs = [True] * planned + [False] * (len(self.day.train_of) - planned)
+        runs = self.day.planned_runs.copy() if self.flipped else self.day.planned_runs
         for leg in self.flipped:
             runs[leg] = leg >= planned
         return runs
 
     @cached_property
     def changed_trains(self) -> list[TrainFacts]:
-        """The trains that do not run as planned, in the order in which they were to set off."""
+        """The timetable's trains that do not run as planned, in the order in which they were to set off."""
         day = self.day
-        trains = {day.train_of[leg] for leg in self.flipped} | {
-            day.train_of[event >> 1] for event in self.moved
-        }
+        legs = {*self.flipped, *(event >> 1 for event in (*self.moved, *self.calls))}
+        trains = [train for train in {day.train_of[leg] for leg in legs} if train.index < len(day.trains)]
         return sorted(trains, key=lambda train: (day.planned[train.events[0]], train.index))
 
     @cached_property
-    def partner(self) -> list[int]:
+    def partner(self) -> "array[int]":
         """For an event within a run, the other event of that call; -1 where a run starts or ends."""
         day, runs = self.day, self.runs
-        partner = day.planned_partner.copy()
+        partner = day.planned_partner[:] if self.flipped else day.planned_partner
         for train in {day.train_of[leg] for leg in self.flipped}:
-            partner[train.events.start : train.events.stop] = [-1] * len(train.events)
+            partner[train.events.start : train.events.stop] = array("i", [-1]) * len(train.events)
             for earlier, later in day.joints(train):
                 if runs[earlier] and runs[later]:
                     partner[2 * earlier + 1], partner[2 * later] = 2 * later, 2 * earlier + 1
@@ -89,7 +94,7 @@ def as_planned(day: Day) -> Schedule:
 def as_expected(day: Day) -> Schedule:
     """Every leg that still can runs, as soon as it can."""
     flipped = {leg for leg in day.dropped if leg < day.planned_legs}
-    off_plan = [train for train in day.trains if train.off_plan]
+    off_plan = day.off_plan
     for detour in (detour for train in off_plan for detour in train.detours):
         if day.happened[2 * detour.legs[0]]:
             flipped.update(detour.bypassed, set(detour.legs) - day.dropped)
@@ -102,18 +107,19 @@ def as_expected(day: Day) -> Schedule:
 
 def as_in_force(day: Day) -> Schedule:
     """The legs that the plan in force runs and that still can, without their times."""
-    legs = range(len(day.train_of))
-    runs = (day.promised(2 * leg) is not None and leg not in day.dropped for leg in legs)
-    return Schedule(
-        day, {}, frozenset(leg for leg, run in enumerate(runs) if run != (leg < day.planned_legs))
-    )
+    legs = {*day.in_force.others, *day.dropped}
+    running = {leg for leg in legs if day.promised(2 * leg) is not None} - day.dropped
+    return Schedule(day, {}, frozenset(leg for leg in legs if (leg in running) != (leg < day.planned_legs)))
 
 
 def as_stated(day: Day, plans: list[TrainPlan]) -> Schedule:
     """The schedule of a verified plan for this day."""
     moved: dict[int, int] = {}
     flipped: set[int] = set()
-    for plan in plans:
+    undisturbed = day.prepared.undisturbed.get(timing_key(day.request.rules), ())
+    for plan, unchanged in zip(plans, chain(undisturbed, repeat(None)), strict=False):
+        if plan is unchanged:
+            continue
         for number, leg in day.number_legs(plan).items():
             if leg.cancelled == (number < day.planned_legs):
                 flipped.add(number)

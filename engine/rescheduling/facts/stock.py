@@ -1,6 +1,7 @@
 """The units that each station has to work with, once the past has had its share."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ class Stock:
     turns: list[Turn] = field(default_factory=list)
     """Past turns of the plan in force."""
     settled: set[int] = field(default_factory=set)
-    """Events of those turns, and arrivals whose unit has failed."""
+    """Events of those turns, and arrivals whose unit has failed or is withdrawn."""
     holds: list[Hold] = field(default_factory=list)
     """The station tracks that the settled events and failed units take."""
     stabled: set[int] = field(default_factory=set)
@@ -61,20 +62,27 @@ def last_hold(station: StationFacts, arrival: int, times: list[int]) -> Hold:
     return Hold(times[arrival], times[arrival] if station.yard else NEVER, arrival)
 
 
-def turns_in_force(day: Day) -> dict[int, Turn]:
-    """Where each run of the plan in force gets its unit, by departure."""
+def turns_in_force(day: Day, station: StationFacts) -> dict[int, Turn]:
+    """Where each run of the plan in force from this station gets its unit, by departure.
+
+    A train that is off its plan is listed even where the plan has it carry on, as it may now end there.
+    """
+    partner, train_of = day.planned_partner, day.train_of
     workings: dict[str, list[tuple[int, int, int]]] = {}
-    for leg, stated in day.in_force.items():
-        if stated.unit and not stated.cancelled:
-            workings.setdefault(stated.unit, []).append((stated.departure or 0, stated.arrival or 0, leg))
+    for event in station.events if day.in_force else ():
+        if partner[event] < 0 or train_of[event >> 1].off_plan:
+            stated = day.in_force.at(event >> 1)
+            if stated and stated.unit and not stated.cancelled:
+                workings.setdefault(stated.unit, []).append(
+                    (stated.departure or 0, stated.arrival or 0, event)
+                )
     turns = {}
     for working in workings.values():
         before = None
-        for _, _, leg in sorted(working):
-            station = day.station_of[2 * leg]
-            if before is None or day.station_of[before] is station:
-                turns[2 * leg] = Turn(before, 2 * leg, not (station.yard and day.in_force[leg].from_yard))
-            before = 2 * leg + 1
+        for _, _, event in sorted(working):
+            if event % 2 == 0 and (before is None or before % 2):
+                turns[event] = Turn(before, event, not (station.yard and day.in_force[event >> 1].from_yard))
+            before = event
     return turns
 
 
@@ -84,31 +92,54 @@ def loose_ends(station: StationFacts, schedule: Schedule) -> list[int]:
     return [event for event in station.events if partner[event] < 0 and runs[event // 2]]
 
 
-def stated_stocks(day: Day) -> list[Stock]:
-    stocks = [Stock(+Counter(station.stock)) for station in day.request.network.stations]
-    for units in day.request.state.spare_units:
-        stocks[day.station_named[units.station].index].spare[units.unit_type or ""] += units.count
-    for units in day.request.state.failed_units:
-        stocks[day.station_named[units.station].index].failed[units.unit_type or ""] += units.count
-    return stocks
+def stated_stock(day: Day, station: StationFacts) -> Stock:
+    state, stock = day.request.state, Stock(+Counter(day.request.network.stations[station.index].stock))
+    for entries, counter in ((state.spare_units, stock.spare), (state.failed_units, stock.failed)):
+        for units in entries:
+            if units.station == station.id:
+                counter[units.unit_type or ""] += units.count
+    return stock
 
 
-def read_stocks(day: Day) -> list[Stock]:
-    stocks = stated_stocks(day)
-    planned, expected, promised = as_planned(day), as_expected(day), turns_in_force(day)
-    for station, stock in zip(day.stations, stocks, strict=True):
-        ends = loose_ends(station, planned)
+class Stocks:
+    """Each station's stock, by its index, read when it is first asked for."""
+
+    def __init__(self, day: Day) -> None:
+        self._day = day
+        self._planned, self._expected = as_planned(day), as_expected(day)
+        self._read: dict[int, Stock] = {}
+
+    def __getitem__(self, index: int) -> Stock:
+        if index not in self._read:
+            self._read[index] = _read_stock(self._day.stations[index], self._planned, self._expected)
+        return self._read[index]
+
+    def __iter__(self) -> Iterator[Stock]:
+        return (self[station.index] for station in self._day.stations)
+
+
+def read_stocks(day: Day) -> Stocks:
+    return Stocks(day)
+
+
+def _read_stock(station: StationFacts, planned: Schedule, expected: Schedule) -> Stock:
+    day = planned.day
+    stock, ends = stated_stock(day, station), loose_ends(station, planned)
+    if _shortage(station, ends, ends, planned, stock.total):
         far = [e for e in ends if station not in day.near or not day.now <= day.planned[e] <= day.recovery]
         stock.assumed = _shortage(station, ends, far, planned, stock.total)
-        stock.free = stock.total
-        past = [event for event in loose_ends(station, expected) if day.happened[event]]
-        _settle(station, stock, past, expected, promised)
-        past = [event for event in past if event not in stock.settled]
-        lacking = _shortage(station, past, past, expected, stock.free)
-        stock.assumed += lacking
-        stock.free += lacking
-        _withdraw(station, stock, past, expected)
-    return stocks
+    stock.free = stock.total
+    stock.settled = {event for event in day.withdrawn if event % 2 and day.station_of[event] is station}
+    if day is day.plain:
+        return stock
+    past = [e for e in loose_ends(station, expected) if day.happened[e] and e not in stock.settled]
+    _settle(station, stock, past, expected, turns_in_force(day, station))
+    past = [event for event in past if event not in stock.settled]
+    lacking = _shortage(station, past, past, expected, stock.free)
+    stock.assumed += lacking
+    stock.free += lacking
+    _withdraw(station, stock, past, expected)
+    return stock
 
 
 def _shortage(

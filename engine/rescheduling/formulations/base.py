@@ -245,7 +245,7 @@ class Formulation(ABC):
                     scaled(change, sign)
                 )
         stocks = problem.replay.inherited.stocks
-        conserved = not any(stock.spare for stock in stocks) and not problem.leeway.misplace_units
+        conserved = not day.request.state.spare_units and not problem.leeway.misplace_units
         for (station, kind), gain in gains.items():
             if conserved:
                 program.equal(gain)
