@@ -10,8 +10,9 @@ from schemas.timetable import MAX_STOPS_PER_TRAIN, MAX_TRAINS
 
 Source = Literal["feed", "position", "staff"]
 """TripUpdates, VehiclePositions, or the `state` of a request or revision."""
-Kind = Literal["fact", "inferred", "forecast"]
-"""An `inferred` event has happened, since the train is past it, but its time is our estimate."""
+Kind = Literal["fact", "inferred", "forecast", "delay"]
+"""An `inferred` event has happened, since the train is past it, but its time is our estimate.
+A `delay` is a time before which the event was not, or will not be."""
 
 
 class Report(NamedTuple):
@@ -27,7 +28,7 @@ class Report(NamedTuple):
 
     @property
     def happened(self) -> bool:
-        return self.kind != "forecast"
+        return self.kind in ("fact", "inferred")
 
 
 class Word(NamedTuple):

@@ -10,6 +10,18 @@ from schemas.disruption import State
 from schemas.result import Notice
 from schemas.timetable import Railway
 
+UnmatchedKind = Literal[
+    "unknown_trip",
+    "other_day",
+    "added_trip",
+    "unknown_stop",
+    "skipped_stop",
+    "implausible_time",
+    "contradiction",
+    "stale",
+    "no_news",
+]
+
 
 class Imported(Output):
     """A railway read from a feed or a spreadsheet, with all that was guessed on the way."""
@@ -25,17 +37,7 @@ class Unmatched(Output):
     """Something in a live message that did not reach the state."""
 
     trip_id: str
-    kind: Literal[
-        "unknown_trip",
-        "other_day",
-        "added_trip",
-        "unknown_stop",
-        "skipped_stop",
-        "implausible_time",
-        "contradiction",
-        "stale",
-        "no_news",
-    ]
+    kind: UnmatchedKind
     message: str
 
 

@@ -86,8 +86,8 @@ class Revision(Input):
     """Takes the place of all the demand."""
     rules: Rules = Field(default_factory=Rules)
     solve: Solve = Field(default_factory=Solve)
-    replace: list[Literal["blockades", "speed_restrictions", "state", "pins", "buses"]] = Field(
-        default_factory=list, max_length=5
+    replace: list[Literal["blockades", "speed_restrictions", "state", "pins", "buses", "rules"]] = Field(
+        default_factory=list, max_length=6
     )
     """These fields are given whole: their earlier entries are dropped."""
     based_on: Id | None = None

@@ -80,6 +80,8 @@ class Stop(Input):
     """The planned units from here on, where they change on the way."""
     boardings: Passengers | None = None
     alightings: Passengers | None = None
+    waits_for: tuple[Id, ...] = Field(default=(), max_length=10, exclude_if=lambda trains: not trains)
+    """Trains that bring a portion of this one here. A delay reported of them holds it too."""
 
 
 class TripStop(NamedTuple):
@@ -169,6 +171,7 @@ class Timetable(Input):
                 if not trip.stops or any(not 0 <= stop.position < len(train.stops) for stop in trip.stops):
                     where = ("trains", index, "other_trips", number, "stops")
                     faults.append(Fault(where, "not_on_route", "Expected some of the train's stops."))
+        _check_portions(timetable.trains, faults)
         refuse("Timetable", faults)
         return timetable
 
@@ -246,6 +249,18 @@ def _check_leg(network: Network, start: str, end: str, where: Location, faults: 
         against = "backward" if section.from_ == start else "forward"
         if set(section.directions) == {against}:
             faults.append(Fault(where, "wrong_way", f"No track may be used from {start!r} to {end!r}."))
+
+
+def _check_portions(trains: list[Train], faults: list[Fault]) -> None:
+    by_id = {train.id: train for train in trains}
+    for index, train in enumerate(trains):
+        for position, stop in enumerate(train.stops):
+            for name in stop.waits_for:
+                comes = name in by_id and any(s.station == stop.station for s in by_id[name].stops[1:])
+                if not comes or position == len(train.stops) - 1:
+                    message = f"Train {name!r} must come to {stop.station!r}, and {train.id!r} leave it."
+                    where = ("trains", index, "stops", position, "waits_for")
+                    faults.append(Fault(where, "not_on_route", message))
 
 
 def _check_times(train: Train, where: Location, faults: list[Fault]) -> None:

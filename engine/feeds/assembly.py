@@ -101,7 +101,9 @@ def _bare_network(timetable: Timetable, places: Mapping[str, Place], corrections
         stated = corrections.stations.get(station, {})
         yard = station in termini or stated.get("units", 0) > 0
         stations.append(
-            {"id": station, "name": places[station].name, "yard": yard, "tracks": MAX_TRACKS} | stated
+            {"id": station, "name": places[station].name, "yard": yard, "tracks": MAX_TRACKS}
+            | dict(zip(("lat", "lon"), places[station].position or (), strict=False))
+            | stated
         )
     corrected = [section | corrections.sections.get(pair, {}) for pair, section in sections.items()]
     return Network.model_validate({"stations": stations, "sections": corrected})

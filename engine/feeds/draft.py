@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import cos, hypot, radians
 from typing import NamedTuple
 
+from schemas.network import Station
 from schemas.result import Notice
 from schemas.timetable import Trip
 
@@ -20,6 +21,11 @@ class Place:
     name: str
     position: tuple[float, float] | None = None
     """Latitude and longitude."""
+
+    @staticmethod
+    def of(station: Station) -> "Place":
+        north, east = station.lat, station.lon
+        return Place(station.label, None if north is None or east is None else (north, east))
 
     def metres_to(self, other: "Place") -> float | None:
         if self.position is None or other.position is None:

@@ -155,6 +155,7 @@ def _runs(trip: FeedTrip, pattern: Course, day: dt.date, behind: int) -> Iterato
             trip=Trip.model_construct(
                 trip_id=trip.id,
                 route_id=trip.route or None,
+                direction_id=trip.direction,
                 start_date=day if behind else None,
                 start_time=Clock(start) if starts else None,
                 under_way=first > 0,

@@ -49,6 +49,7 @@ class FeedTrip:
     service: str
     name: str
     block: str
+    direction: int | None = None
     rows: list[_Row] = field(default_factory=list)
     starts: list[range] = field(default_factory=list)
     """From `frequencies.txt`."""
@@ -131,9 +132,12 @@ def read_trips(
     """The trips on rails, as yet without calls."""
     trips: dict[str, FeedTrip] = {}
     listed = set()
-    rows = files.rows("trips.txt", ("trip_id", "route_id", "service_id"), ("trip_short_name", "block_id"))
+    rows = files.rows(
+        "trips.txt", ("trip_id", "route_id", "service_id"), ("trip_short_name", "block_id", "direction_id")
+    )
     for row, cells in rows:
         trip = FeedTrip(cells[0], cells[1], cells[2], name=cells[3], block=cells[4])
+        trip.direction = {0: 0, 1: 1}.get(whole_number(cells[5]) or 0) if cells[5] else None
         if not trip.id or not trip.service:
             raise TableError("trips.txt", "The cell is empty.", row, "service_id" if trip.id else "trip_id")
         listed.add(trip.id)

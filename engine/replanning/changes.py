@@ -10,8 +10,13 @@ from schemas.plan import Leg, TrainPlan
 
 def changes_between(network: Network, before: Sequence[TrainPlan], after: Sequence[TrainPlan]) -> Changes:
     """What passengers and signallers would notice. Which unit works a train is left out."""
-    earlier = {plan.id: plan for plan in before}
-    found = (_difference(network, earlier[plan.id], plan) for plan in after if plan.id in earlier)
+    earlier, later = {plan.id: plan for plan in before}, {plan.id: plan for plan in after}
+    found = (
+        difference
+        for name in later | earlier
+        if earlier.get(name) is not later.get(name)
+        for difference in _differences(network, earlier.get(name), later.get(name))
+    )
     trains = [difference for difference in found if difference.message]
     return Changes(
         cancelled=[each.train for each in trains if each.cancelled_legs],
@@ -19,6 +24,46 @@ def changes_between(network: Network, before: Sequence[TrainPlan], after: Sequen
         retimed=[each.train for each in trains if each.later_minutes or each.earlier_minutes],
         trains=trains,
     )
+
+
+def _differences(
+    network: Network, before: TrainPlan | None, after: TrainPlan | None
+) -> Iterator[TrainDifference]:
+    """Empty runs come and go, and one may take the id of another that went elsewhere."""
+    if before and after and (not after.empty or _route(before) == _route(after)):
+        yield _difference(network, before, after)
+        return
+    if before and before.empty:
+        message = f"{before.id} no longer runs empty {_ends(network, before.legs)}."
+        yield TrainDifference(train=before.id, cancelled_legs=len(before.legs), message=message)
+    if after and after.empty:
+        message = f"{after.id} runs empty {_ends(network, after.legs)}."
+        yield TrainDifference(train=after.id, restored_legs=len(after.legs), message=message)
+
+
+def _route(plan: TrainPlan) -> list[tuple[str, str]]:
+    return [(leg.from_, leg.to) for leg in plan.legs]
+
+
+def _ends(network: Network, legs: list[Leg]) -> str:
+    start, end = (network.station_by_id[name].label for name in (legs[0].from_, legs[-1].to))
+    return f"from {start} to {end}"
+
+
+def _calls(network: Network, before: TrainPlan, after: TrainPlan) -> Iterator[str]:
+    for words, added, removed in (
+        (
+            "now calls at",
+            (after.extra_stops, before.skipped_stops),
+            (before.extra_stops, after.skipped_stops),
+        ),
+        ("now passes", (before.extra_stops, after.skipped_stops), (after.extra_stops, before.skipped_stops)),
+    ):
+        stations = [
+            name for own, other in zip(added, removed, strict=True) for name in own if name not in other
+        ]
+        if stations:
+            yield f"{words} {', '.join(network.station_by_id[name].label for name in stations)}"
 
 
 def _difference(network: Network, before: TrainPlan, after: TrainPlan) -> TrainDifference:
@@ -42,7 +87,11 @@ def _difference(network: Network, before: TrainPlan, after: TrainPlan) -> TrainD
         earlier_minutes=-min([0, *shifts]) / 60,
         track_changes=sum(_tracks(old) != _tracks(new) for old, new in running),
     )
-    phrases = [*_stretches(network, pairs), *_phrases(difference, bool(new_route))]
+    phrases = [
+        *_stretches(network, pairs),
+        *_calls(network, before, after),
+        *_phrases(difference, bool(new_route)),
+    ]
     difference.message = f"{after.id} {'; '.join(phrases)}." if phrases else ""
     return difference
 
@@ -58,9 +107,8 @@ def _tracks(leg: Leg) -> tuple[int | None, ...]:
 def _stretches(network: Network, pairs: list[tuple[Leg, Leg]]) -> Iterator[str]:
     for change, group in groupby(pairs, key=lambda pair: pair[1].cancelled - pair[0].cancelled):
         if change:
-            legs = [new for _, new in group]
-            start, end = (network.station_by_id[name].label for name in (legs[0].from_, legs[-1].to))
-            yield f"{'no longer runs' if change > 0 else 'runs again'} from {start} to {end}"
+            ends = _ends(network, [new for _, new in group])
+            yield f"{'no longer runs' if change > 0 else 'runs again'} {ends}"
 
 
 def _phrases(difference: TrainDifference, diverted: bool) -> Iterator[str]:

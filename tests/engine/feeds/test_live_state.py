@@ -62,7 +62,11 @@ def test_stops_are_found_by_id_then_by_number(railway):
         update("loop", {"stop_id": "A", "stop_sequence": 30, "arrival": {"delay": 60}}),
         update("night", {"stop_sequence": 20, "arrival": {"delay": 60}}, start_date="20260304"),
     )
-    assert [(a.train, a.station, a.visit, str(a.arrival)) for a in live.state.actuals] == [
+    assert [
+        (a.train, a.station, a.visit, str(a.arrival))
+        for a in live.state.actuals
+        if a.arrival and a.arrival > live.now
+    ] == [
         ("1", "D", 1, "07:32"),
         ("loop", "A", 2, "07:41"),
         ("night", "B", 1, "24:21"),
@@ -71,8 +75,8 @@ def test_stops_are_found_by_id_then_by_number(railway):
 
 def test_a_forecast_within_seconds_of_the_timetable_is_no_delay(railway):
     live = read(railway, update("1", {"stop_id": "D", "arrival": {"time": at(7, 30, 18)}}))
-    assert live.state.actuals == []
-    assert [(delay.station, delay.minutes) for delay in live.state.delays] == [("D", 0)]
+    assert [str(actual.departure) for actual in live.state.actuals] == ["07:00", "07:10", "07:20"]
+    assert live.state.delays == []
 
 
 @pytest.mark.parametrize(("in_the_feed", "departure"), [(True, "07:20"), (False, "07:35")])
@@ -90,7 +94,7 @@ def test_only_the_growth_of_a_forecast_delay_is_stated(railway):
         {"stop_id": stop, "arrival": {"delay": late}}
         for stop, late in (("B", 1200), ("C", 1210), ("D", 1300))
     ]
-    assert [actual.station for actual in read(railway, update("1", *stops)).state.actuals] == ["B", "D"]
+    assert [actual.station for actual in read(railway, update("1", *stops)).state.actuals] == list("ABD")
 
 
 def test_a_damaged_capture_is_read_or_refused_but_never_crashes(railway):
