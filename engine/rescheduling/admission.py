@@ -1,26 +1,33 @@
 """Refuse, before any work is queued, a request that contradicts itself or is too large to model."""
 
-from engine.rescheduling.facts.day import Day
+from engine.rescheduling.facts.day import Day, Failure
+from engine.rescheduling.facts.pins import leg_behind, pinned_leg
 from engine.rescheduling.facts.reading import read_day
-from engine.rescheduling.facts.stock import read_stocks
+from engine.rescheduling.facts.stock import Stocks, read_stocks
+from engine.rescheduling.prepared import PreparedDay
 from schemas.base import Fault, refuse
+from schemas.disruption import Pin
 from schemas.request import Request
 
 MAX_EVENT_TIMES = 20_000_000
 """Events between `now` and τ3, times the steps by which each may move."""
 
 
-def admit(request: Request) -> None:
+def admit(request: Request, prepared: PreparedDay | None = None) -> None:
     """Raise a `ValidationError` that names the field at fault, or return."""
-    faults: list[Fault] = []
-    if request.state.failed_units or request.state.tracks or request.pins:
-        day = read_day(request)
-        faults += _contradictions(day)
-    faults += _too_large(request)
-    refuse("Request", faults)
+    state, faults = request.state, []
+    if state.failed_units or state.tracks or state.breakdowns or request.pins:
+        day = read_day(request, prepared)
+        faults += _contradictions(day, read_stocks(day))
+    refuse("Request", faults + _too_large(request, prepared))
 
 
-def _too_large(request: Request) -> list[Fault]:
+def check_day(day: Day, stocks: Stocks) -> None:
+    """Raise what `admit` would for a request that contradicts itself, where its day has been read."""
+    refuse("Request", _contradictions(day, stocks))
+
+
+def _too_large(request: Request, prepared: PreparedDay | None) -> list[Fault]:
     trains, step = request.timetable.trains, request.rules.time_step or 15
     limits = [
         limit for train in trains for limit in (train.max_delay, *(s.max_delay for s in train.stops)) if limit
@@ -28,7 +35,7 @@ def _too_large(request: Request) -> list[Fault]:
     longest = max([request.rules.max_delay, *limits])
     if 2 * sum(len(train.stops) for train in trains) * (1 + longest * 60 / step) <= MAX_EVENT_TIMES:
         return []
-    day = read_day(request)
+    day = read_day(request, prepared)
     width = 1 + min(day.grid.at_most(longest), day.recovery - day.now) // day.grid.stride
     size = width * sum(day.now <= time < day.recovery for time in day.planned)
     if size <= MAX_EVENT_TIMES:
@@ -40,14 +47,13 @@ def _too_large(request: Request) -> list[Fault]:
     return [Fault(("rules", "max_delay"), "too_large", message)]
 
 
-def _contradictions(day: Day) -> list[Fault]:
-    request, faults = day.request, []
-    now, stocks = day.grid.clock(day.now), read_stocks(day)
+def _contradictions(day: Day, stocks: Stocks) -> list[Fault]:
+    request, now, faults = day.request, day.grid.clock(day.now), []
     for index, units in enumerate(request.state.failed_units):
         if stocks[day.station_named[units.station].index].not_found[units.unit_type or ""]:
             message = (
                 f"{units.station!r} does not have that many idle units at {now}. "
-                "For a unit that has failed on a train, cancel the train with a pin."
+                "State a unit that has failed on a train in `state.breakdowns`."
             )
             faults.append(Fault(("state", "failed_units", index, "station"), "no_such_unit", message))
     for index, report in enumerate(request.state.tracks):
@@ -56,7 +62,49 @@ def _contradictions(day: Day) -> list[Fault]:
             message = f"Train {report.train!r} has not left {report.from_!r} by {now}."
             faults.append(Fault(("state", "tracks", index), "not_in_section", message))
     for index, pin in enumerate(request.pins):
-        if pin.action == "run" and not day.dropped.isdisjoint(day.train_named[pin.train].legs):
-            message = f"Train {pin.train!r} cannot run in full: some of it was cancelled before {now}."
-            faults.append(Fault(("pins", index, "action"), "contradiction", message))
+        if cause := _pin_fault(day, pin):
+            faults.append(Fault(("pins", index, "action"), "contradiction", f"Train {pin.train!r} {cause}."))
+    for index, failure in enumerate(day.breakdowns):
+        if cause := _breakdown_fault(day, stocks, failure):
+            message = f"Train {failure.train.id!r} cannot be there at {day.grid.clock(failure.at)}: {cause}."
+            where = ("state", "breakdowns", index, "from" if failure.on_line else "station")
+            faults.append(Fault(where, "not_there", message))
     return faults
+
+
+def _pin_fault(day: Day, pin: Pin) -> str | None:
+    now, train = day.grid.clock(day.now), day.train_named[pin.train]
+    if pin.action == "run" and not day.dropped.isdisjoint(train.legs):
+        if any(failure.withdrawn and failure.train is train for failure in day.breakdowns):
+            return "cannot run in full: its unit is withdrawn"
+        return f"cannot run in full: some of it was cancelled before {now}"
+    if pin.action == "turn" and day.happened[2 * pinned_leg(day, pin)]:
+        return f"cannot turn at {pin.station!r}: it has left there by {now}"
+    if pin.action == "first":
+        first, second = pinned_leg(day, pin), leg_behind(day, pin)
+        entered = day.floor[2 * second]
+        if day.happened[2 * second] and first not in day.dropped and day.soonest[2 * first] >= entered:
+            return f"cannot go first: {pin.before!r} entered the section at {day.grid.clock(entered)}"
+    return None
+
+
+def _breakdown_fault(day: Day, stocks: Stocks, failure: Failure) -> str | None:
+    event, train = failure.event, failure.train
+    departure = event & ~1
+    if failure.on_line or event & 1:
+        if not day.happened[departure] or day.floor[departure] > failure.at:
+            place = day.station_of[departure].id
+            if departure >> 1 in day.dropped or day.promised(departure) is None:
+                return f"it is cancelled from {place!r}"
+            return f"it does not leave {place!r} until {day.grid.clock(day.soonest[departure])}"
+        event += 1
+    elif failure.withdrawn and stocks[day.station_of[event].index].not_found[train.unit_type]:
+        return f"no unit for it has reached {day.station_of[event].id!r}"
+    for actual in (actual for actual in day.request.state.actuals if actual.train == train.id):
+        position = day.request.train_by_id[train.id].position_of(actual.station, actual.visit)
+        leaves = 2 * (train.legs.start + position)
+        for later, time in ((leaves - 1, actual.arrival), (leaves, actual.departure)):
+            seen_by = day.now if later >> 1 in day.dropped else failure.at
+            if time is not None and event <= later < train.events.stop and day.grid.at(time) < seen_by:
+                return f"it is reported beyond, at {actual.station!r} at {time}"
+    return None

@@ -63,6 +63,8 @@ def allowed_cuts(day: Day, train: TrainFacts) -> tuple[set[int], set[int]]:
                 ends.add(leg)
             if leg - 1 in day.blocked or (can_turn and leg > across[0]):
                 starts.add(leg)
+    if day.restarts:
+        starts |= day.restarts.intersection(train.legs)
     if train.off_plan and not day.dropped.isdisjoint(train.all_legs):
         for earlier, later in day.joints(train):
             ran, runs = day.promised(2 * earlier) is not None, day.promised(2 * later) is not None
@@ -78,7 +80,9 @@ def allowed_cuts(day: Day, train: TrainFacts) -> tuple[set[int], set[int]]:
 def is_excused(day: Day, leg: int) -> bool:
     """Rule 2 does not ask for a leg that cannot run, nor for the rest of a cancellation already begun."""
     train = day.train_of[leg]
-    return leg in day.dropped or (day.promised(2 * leg) is None and not day.dropped.isdisjoint(train.legs))
+    if leg in day.dropped or leg in day.called_off:
+        return True
+    return day.promised(2 * leg) is None and not day.dropped.isdisjoint(train.legs)
 
 
 def swap_turns(day: Day) -> dict[int, int]:
@@ -130,6 +134,13 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
                     latest[event] = max(day.soonest[event], latest[event + 1] - day.shortest[event + 1])
                     if day.happened[event - 1] and detour.legs[-1] in day.dropped:
                         hinges[event] = ((day.floor[event], 0),)
+    for train in day.empties:
+        if train.legs[0] in day.in_force and (legs := [leg for leg in train.legs if leg not in day.dropped]):
+            begun = True if day.happened[2 * legs[0]] else None
+            parts.append(Part(train, range(legs[0], legs[-1] + 1), begun, 0, 0, 0, 0, needed=False))
+            slack = day.grid.at_most(rules.max_delay) + leeway.hold
+            for event in (event for event in parts[-1].events if not day.happened[event]):
+                latest[event] = max(day.soonest[event] + slack, trapped.get(event, 0))
     links += _block_links(replay)
     costs = [slope for own in hinges.values() for _, slope in own]
     costs += [cost for part in parts for cost in (part.cancel_cost, part.run_cost)]
@@ -212,7 +223,7 @@ def _planned_part(
         else:
             cancel_cost += change
     overrun = 0 if is_excused(day, last) else day.planned[2 * last + 1] - day.recovery
-    needed = train.must_run or overrun > leeway.later
+    needed = train.must_run or not day.must_run_legs.isdisjoint(legs) or overrun > leeway.later
     if overrun > 0 and not needed:
         cancel_cost += price * LATE_CANCELLATION_PRICE
     runs = None

@@ -1,5 +1,6 @@
 """What the models decide: parts that run or not, events with time windows, and what each choice costs."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -144,8 +145,8 @@ class Problem:
             total += sum(slope * max(0, times[event] - kink) for kink, slope in self.hinges.get(event, ()))
         kept = set(schedule.turns)
         total -= sum(link.reward for link in self.links if link.reward and link.turn in kept)
-        for legs in day.meeting:
-            lean = sum(1 if day.forward[leg] else -1 for leg in legs if not runs[leg])
+        for legs in day.crossings:
+            lean = sum(way for leg, way in legs if not runs[leg])
             total += day.request.rules.balance_weight * abs(lean)
         if self.leeway.misplace_units:
             total += self.misplace_cost * sum(missing_units(self.replay, schedule).values())
@@ -178,15 +179,28 @@ class Problem:
 
 
 def missing_units(replay: Replay, schedule: Schedule) -> dict[tuple[int, str], int]:
-    """By station and unit type, how far the end of the day falls short of the plan (rule 7)."""
+    """By station and unit type, how far the end of the day falls short of the plan (rule 7).
+
+    Each withdrawn unit excuses one shortfall, in the order of the stations.
+    """
     day = replay.day
     change: dict[tuple[int, str], int] = {}
     for leg in schedule.flipped:
         for event, sign in ((2 * leg, 1), (2 * leg + 1, -1)):
             key = day.station_of[event].index, day.unit_type(event)
             change[key] = change.get(key, 0) + (-sign if schedule.runs[leg] else sign)
-    stocks = replay.inherited.stocks
-    return {key: short for key, gain in change.items() if (short := -gain - stocks[key[0]].spare[key[1]]) > 0}
+    excused: Counter[str] = Counter()
+    for event in day.withdrawn:
+        key = day.station_of[event].index, day.unit_type(event)
+        change[key] = change.get(key, 0) - 1
+        excused[key[1]] += 1
+    missing = {}
+    for (station, kind), gain in sorted(change.items()):
+        short = -gain - replay.inherited.stocks[station].spare[kind] if gain < 0 else 0
+        if short > excused[kind]:
+            missing[station, kind] = short - excused[kind]
+        excused[kind] -= min(max(short, 0), excused[kind])
+    return missing
 
 
 def _tighten(day: Day, part: Part, earliest: list[int], latest: list[int]) -> bool:

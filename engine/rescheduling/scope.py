@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from engine.rescheduling.assignment.replay import Place
+from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.problem import Problem
 
@@ -44,7 +45,10 @@ def first_scope(problem: Problem) -> Scope:
     for section in day.sections:
         if section.disruptions:
             ahead = any(closure.start > day.now for closure in section.closures)
-            scope[Place("section", section.index)] = Depth.EXACT if ahead else Depth.COUNTED
+            exact = ahead or len(section.stretch) > 1
+            scope[Place("section", section.index)] = Depth.EXACT if exact else Depth.COUNTED
+    for leg, _ in day.goes_first:
+        scope.setdefault(Place("section", day.section_of[leg].index), Depth.COUNTED)
     stations = [station for station in day.stations if station.closures or station.shutdowns]
     beside = {day.station_of[2 * leg + end] for leg in day.blocked for end in (0, 1)}
     for station in {day.station_of[link.arrival] for link in problem.links if link.through}:
@@ -70,6 +74,16 @@ def grown(scope: Scope, conflicts: Iterable[Place], least: Depth) -> Scope:
         first = least if place.kind == "section" else Depth.EXACT
         depth = max(scope[place], first) + 1 if place in scope else first
         larger[place] = Depth(min(depth, Depth.WHOLE_DAY))
+    return larger
+
+
+def with_stretches(day: Day, scope: Scope) -> Scope:
+    """A section has its exact rules only together with the others between the same crossovers."""
+    larger = dict(scope)
+    for place, depth in scope.items():
+        if place.kind == "section" and depth >= Depth.EXACT:
+            for tied in (Place("section", index) for index in day.sections[place.number].stretch):
+                larger[tied] = max(depth, larger.get(tied, depth))
     return larger
 
 

@@ -9,7 +9,7 @@ Only `happened`, `floor` and `soonest` are its own from the start. It changes a 
 """
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from engine.rescheduling.facts.grid import Grid
 from engine.rescheduling.facts.in_force import InForce, KnownTracks
-from engine.rescheduling.facts.places import SectionFacts, StationFacts
+from engine.rescheduling.facts.places import Closure, SectionFacts, StationFacts
 from engine.rescheduling.prepared import PreparedDay
 from schemas.plan import Leg, TrainPlan
 from schemas.request import Request
@@ -56,6 +56,8 @@ class TrainFacts:
     must_run: bool = False
     off_plan: bool = False
     """The state, a pin or the plan in force has moved or cancelled some of it."""
+    empty: bool = False
+    """It is one of `Day.empties`."""
 
     @property
     def events(self) -> range:
@@ -69,6 +71,29 @@ class TrainFacts:
             legs.append(leg)
             legs += [extra for detour in self.detours if detour.bypassed[-1] == leg for extra in detour.legs]
         return legs
+
+
+class Failure(NamedTuple):
+    """A breakdown."""
+
+    train: TrainFacts
+    event: int
+    """The departure onto the line, or the arrival at the station; where the train starts, its departure."""
+    on_line: bool
+    at: int
+    until: int
+    withdrawn: bool
+    closes: tuple[int, int] | None
+    """The train's leg on whose section it closes a track, and that track."""
+
+    @property
+    def closure(self) -> Closure:
+        return Closure(frozenset(self.closes[1:] if self.closes else ()), self.at, self.until, self.at)
+
+    @property
+    def stops_at(self) -> int:
+        """The event at the station where a withdrawn unit's journey ends."""
+        return self.event + self.on_line
 
 
 def events_of(legs: range) -> range:
@@ -112,7 +137,21 @@ class Day:
     withdrawn: dict[int, int] = field(default_factory=dict)
     """By the event at which a train's unit fails for good, when that is taken off the line."""
     meeting: list[list[int]] = field(default_factory=list)
-    """For each blockade, the planned legs that meet it (β)."""
+    """For each blockade, and each track that a breakdown closes, the planned legs across it (β)."""
+    crossings: list[list[tuple[int, int]]] = field(default_factory=list)
+    """For each of those, one leg of every train that meets it, with its direction as 1 or -1."""
+    breakdowns: list[Failure] = field(default_factory=list)
+    must_run_legs: set[int] = field(default_factory=set)
+    goes_first: list[tuple[int, int]] = field(default_factory=list)
+    """Legs on one section of which, if both run, the first departs before the second."""
+    called_off: set[int] = field(default_factory=set)
+    """Legs beyond the station at which a pin turns their train. Rule 2 does not ask for them."""
+    restarts: set[int] = field(default_factory=set)
+    """Legs with which a train may start: a pin leaves a unit there, or the operator has it start there."""
+    ran_though_cancelled: set[int] = field(default_factory=set)
+    """Legs that are reported cancelled, but had departed by the reports or by the plan in force."""
+    empties: list[TrainFacts] = field(default_factory=list)
+    """The empty runs in force, and then those that might be added."""
 
     station_named: dict[str, StationFacts] = field(default_factory=dict)
     train_named: dict[str, TrainFacts] = field(default_factory=dict)
@@ -192,6 +231,16 @@ class Day:
         for name in ("planned_partner", "planned_runs", "planned_array"):
             vars(self).pop(name, None)
 
+    def add_empty(self, name: str, unit_type: str, way: Sequence[StationFacts], times: Sequence[int]) -> None:
+        """Number an empty run. `times` are each leg's departure and arrival in turn."""
+        legs = range(len(self.train_of), len(self.train_of) + len(way) - 1)
+        train = TrainFacts(len(self.trains) + len(self.empties), name, unit_type, legs, 0, empty=True)
+        for (start, end), departure, arrival in zip(pairwise(way), times[::2], times[1::2], strict=True):
+            self.add_leg(train, start, end, departure, arrival, 0)
+        self._unshare("train_named")
+        self.train_named[name] = train
+        self.empties.append(train)
+
     def _unshare(self, *names: str) -> None:
         for name in names if self is not self.plain else ():
             if name not in self._unshared:
@@ -216,7 +265,7 @@ class Day:
 
     @cached_property
     def planned_legs(self) -> int:
-        """Legs numbered from here on belong to detours."""
+        """Legs numbered from here on belong to detours and empty runs."""
         return self.trains[-1].legs.stop if self.trains else 0
 
     @cached_property

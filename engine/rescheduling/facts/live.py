@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.facts.breakdowns import caught_behind, leg_after_recovery, track_taken
+from engine.rescheduling.facts.day import Day, Failure, TrainFacts
 from engine.rescheduling.facts.grid import timing_key
 from engine.rescheduling.facts.knock_on import waits_for_units
+from engine.rescheduling.facts.pins import pinned_leg
 from schemas.disruption import OnTrack
 from schemas.plan import TrainPlan
 
@@ -18,8 +20,12 @@ class _Reports:
     not_before: dict[int, int] = field(default_factory=dict)
     actual: dict[int, int] = field(default_factory=dict)
     plan: TrainPlan | None = None
-    never_ran: bool = False
+    cancelled: set[int] = field(default_factory=set)
+    """Legs that are reported not to run. They never did, unless other reports or the plan in force say so."""
+    turned: set[int] = field(default_factory=set)
+    """Likewise, the legs on which it would leave a station where a pin turns it."""
     called_off: bool = False
+    failures: list[Failure] = field(default_factory=list)
     waits: list[tuple[str | None, int]] = field(default_factory=list)
 
     def hold(self, event: int, time: int) -> None:
@@ -29,21 +35,36 @@ class _Reports:
 def apply_state(day: Day) -> None:
     reports = _gather(day)
     seen = _legs_seen(day, reports)
-    followed = {train.index for train in reports} | {day.train_of[leg].index for leg in _overdue(day)}
+
+    def follow(train: TrainFacts) -> None:
+        _follow(day, train, reports.setdefault(train, _Reports()))
+
+    def hold(event: int, until: int) -> None:
+        train = day.own_train(day.train_of[event >> 1])
+        reports.setdefault(train, _Reports()).hold(event, until)
+        follow(train)
+
+    followed = {*reports, *(day.own_train(day.train_of[leg]) for leg in _overdue(day))}
     if day.request.network.diversions:
-        followed.update(train.index for train in day.trains if train.detours)
-    for index in sorted(followed):
-        train = day.own_train(day.trains[index])
-        _follow(day, train, reports.get(train, _Reports()))
-    while waits := waits_for_units(day, seen):
-        day.waited_for_unit.update(waits)
-        for departure, until in waits.items():
-            train = day.own_train(day.train_of[departure // 2])
-            reports.setdefault(train, _Reports()).hold(departure, until)
-            _follow(day, train, reports[train])
+        followed.update(day.own_train(train) for train in day.trains if train.detours)
+    for train in sorted(followed, key=lambda train: train.index):
+        follow(train)
     for report in day.request.state.tracks:
         if departed := [leg for leg in _legs_over(day, report) if day.happened[2 * leg]]:
             day.known_track[departed[-1]] = report.track
+    for failure in day.breakdowns:
+        if (taken := track_taken(day, failure)) and day.happened[2 * taken[0]]:
+            day.known_track[taken[0]] = taken[1]
+            for place, leg in enumerate(caught_behind(day, failure), start=1):
+                day.known_track[leg] = taken[1]
+                hold(2 * leg + 1, failure.until + place * day.section_of[leg].headway_same)
+    while waits := waits_for_units(day, seen):
+        day.waited_for_unit.update(waits)
+        for departure, until in waits.items():
+            hold(departure, until)
+    for failure in day.breakdowns:
+        if (onward := leg_after_recovery(day, failure)) is not None:
+            day.must_run_legs.add(onward)
 
 
 def _overdue(day: Day) -> Iterator[int]:
@@ -60,6 +81,7 @@ def _overdue(day: Day) -> Iterator[int]:
 
 def _legs_seen(day: Day, reports: dict[TrainFacts, _Reports]) -> set[int]:
     seen = {event // 2 for own in reports.values() for event in (*own.not_before, *own.actual)}
+    seen.update(failure.event >> 1 for failure in day.breakdowns)
     return seen.union(*(_legs_over(day, report) for report in day.request.state.tracks))
 
 
@@ -89,10 +111,22 @@ def _gather(day: Day) -> dict[TrainFacts, _Reports]:
             elif time is not None:
                 about(actual.train).hold(event, grid.at(time))
     for name in request.state.cancelled:
-        about(name).never_ran = True
+        about(name).cancelled.update(day.train_named[name].all_legs)
+    for name, positions in request.legs_called_off().items():
+        legs = day.train_named[name].legs
+        about(name).cancelled.update(legs[position] for position in positions)
+        day.restarts.update(legs[p] for p in range(1, len(legs)) if p not in positions and p - 1 in positions)
+    for failure in day.breakdowns:
+        about(failure.train.id).failures.append(failure)
+        held = failure.event + 1 if failure.on_line or failure.event & 1 else failure.event
+        if held in failure.train.events:
+            about(failure.train.id).hold(held, failure.until)
     for pin in request.pins:
         day.own_train(day.train_named[pin.train]).must_run |= pin.action == "run"
         about(pin.train).called_off |= pin.action == "cancel"
+        if pin.action == "turn":
+            about(pin.train).turned.add(leg := pinned_leg(day, pin))
+            day.called_off.update(range(leg, day.train_of[leg].legs.stop))
         if pin.until is not None:
             about(pin.train).waits.append((pin.station, grid.at(pin.until)))
     for plan in _read_punctual(day):
@@ -106,6 +140,9 @@ def _read_punctual(day: Day) -> Iterator[TrainPlan]:
     undisturbed = day.prepared.undisturbed.get(timing_key(day.request.rules))
     for plan in plans:
         train = day.train_named[plan.id]
+        if plan.empty:
+            yield plan
+            continue
         if not undisturbed or plan is not undisturbed[train.index]:
             day.replanned.append(train.index)
             times = [None if leg.cancelled else t for leg in plan.legs for t in (leg.departure, leg.arrival)]
@@ -127,12 +164,15 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
     legs = train.all_legs
     for leg in legs:
         day.happened[2 * leg] = day.happened[2 * leg + 1] = False
+    day.ran_though_cancelled.difference_update(legs)
     if reports.plan is not None:
         stated = day.number_legs(reports.plan)
         # A train that was seen where the plan had cancelled it has not followed the plan.
         if not any(stated[event // 2].cancelled for event in reports.actual):
             day.in_force.others.update(stated)
-    running = {leg for leg in legs if day.promised(2 * leg) is not None and not reports.never_ran}
+    lost = _lost_with_unit(train, reports)
+    running = {leg for leg in legs if day.promised(2 * leg) is not None} - lost
+    running -= _never_run(day, train, reports)
     bypassed = {leg for d in train.detours if d.legs[0] in running for leg in d.bypassed}
     route = [leg for leg in legs if leg in running or (leg in train.legs and leg not in bypassed)]
     for runs, stretch in groupby(route, key=running.__contains__):
@@ -140,8 +180,9 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
             _replay_past(day, [event for leg in stretch for event in (2 * leg, 2 * leg + 1)], reports)
 
     ahead = [leg for leg in legs if not day.happened[2 * leg]]
-    if reports.never_ran or reports.called_off:
-        day.dropped.update(ahead)
+    stopped = lost | reports.cancelled | reports.turned
+    day.dropped.update(leg for leg in ahead if reports.called_off or leg in stopped)
+    day.ran_though_cancelled.update(reports.cancelled.difference(ahead))
     day.dropped.update(leg for leg in train.legs if leg not in running and day.planned[2 * leg] < day.now)
     for station, until in reports.waits:
         places = [day.station_of[2 * leg].id for leg in ahead if leg not in day.dropped]
@@ -159,9 +200,33 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
     )
 
 
+def _lost_with_unit(train: TrainFacts, reports: _Reports) -> set[int]:
+    """The legs beyond the place at which the train's unit is withdrawn."""
+    legs = train.all_legs
+    stops = (failure.stops_at for failure in reports.failures if failure.withdrawn)
+    return {leg for event in stops for leg in legs[legs.index(event >> 1) + event % 2 :]}
+
+
+def _never_run(day: Day, train: TrainFacts, reports: _Reports) -> set[int]:
+    """The legs that are cancelled or turned short of, unless the train is known to have set off on them."""
+    off = reports.cancelled.union(*(range(leg, train.legs.stop) for leg in reports.turned))
+    seen = {event >> 1 for event in reports.actual} | {f.event >> 1 for f in reports.failures}
+    never: set[int] = set()
+    for is_off, group in groupby(train.all_legs if off else (), key=off.__contains__):
+        legs = list(group)
+        if is_off and seen.isdisjoint(legs):
+            never.update(leg for leg in legs if leg not in day.in_force)
+    return never
+
+
 def _replay_past(day: Day, events: list[int], reports: _Reports) -> None:
     """Take a stretch of the train to have run as promised, or as soon after as the reports allow."""
-    last_seen = max((index for index, event in enumerate(events) if event in reports.actual), default=-1)
+    reached = {}
+    for failure in reports.failures:
+        # A train that is due at the station only later is at least on its way there.
+        moves = range(failure.event & ~1, failure.event + 1) if failure.on_line or failure.event & 1 else ()
+        reached.update({event: failure.at for event in moves if day.planned[event] <= failure.at})
+    last_seen = max((n for n, e in enumerate(events) if e in reports.actual or e in reached), default=-1)
     times: list[int] = []
     for index, event in enumerate(events):
         time = reports.actual.get(event)
@@ -169,27 +234,34 @@ def _replay_past(day: Day, events: list[int], reports: _Reports) -> None:
             time = max(day.promised(event) or 0, reports.not_before.get(event, 0))
             if times:
                 time = max(time, times[-1] + day.least_gap(event, times[-1]))
-            if index > last_seen and (time >= day.now or _barred(day, event, time, index)):
+            time = min(time, reached.get(event, time))
+            if index > last_seen and (time := _once_open(day, event, time, index)) >= day.now:
                 break
         times.append(time)
-    latest = day.now - 1
+    latest = day.now
     for event, time in reversed(list(zip(events, times, strict=False))):
         latest = min(latest, time)
         day.happened[event], day.floor[event] = True, latest
 
 
-def _barred(day: Day, event: int, time: int, index: int) -> bool:
+def _once_open(day: Day, event: int, time: int, index: int) -> int:
     """Unless it was seen to, no train is taken to have set off into a closed section or station."""
-    leg = event // 2
     if event % 2:
-        return False
-    section, towards = day.section_of[leg], day.station_of[event + 1]
-    arrival = max(day.planned[event + 1], time + day.shortest[event + 1])
-    return (
+        return time
+    leg = event // 2
+    section, here, towards = day.section_of[leg], day.station_of[event], day.station_of[event + 1]
+    while time < day.now and (
         section.closed_at(time).issuperset(section.usable[day.forward[leg]])
-        or (leg not in day.in_force and towards.shut_at(time) and towards.shut_at(arrival))
-        or (index == 0 and day.station_of[event].shut_at(time))
-    )
+        or (
+            leg not in day.in_force
+            and towards.shut_at(time)
+            and towards.shut_at(max(day.planned[event + 1], time + day.shortest[event + 1]))
+        )
+        or (index == 0 and here.shut_at(time))
+    ):
+        closures = (*section.closures, *here.shutdowns, *towards.shutdowns)
+        time = day.slot(event, min(closure.end for closure in closures if closure.end > time))
+    return time
 
 
 def _carry_forward(day: Day, train: TrainFacts, reports: _Reports) -> None:

@@ -40,6 +40,12 @@ class SectionFacts:
     closures: list[Closure] = field(default_factory=list)
     slowdowns: list[Slowdown] = field(default_factory=list)
     legs: list[int] = field(default_factory=list)
+    stretch: tuple[int, ...] = ()
+    """The indexes of the sections that no crossover separates from it, and its own."""
+
+    def line(self, track: int, forward: bool) -> int:
+        """A track's number as a train in this direction counts them; and so also a line's track."""
+        return track if forward else self.tracks + 1 - track
 
     @cached_property
     def usable(self) -> dict[bool, tuple[int, ...]]:
@@ -87,6 +93,7 @@ class StationFacts:
     headway: int
     turn_direct: int
     turn_yard: int
+    crossover: bool = True
     closures: list[Closure] = field(default_factory=list)
     """Closures of some of its tracks."""
     shutdowns: list[Closure] = field(default_factory=list)
@@ -121,10 +128,11 @@ def read_places(request: Request, grid: Grid) -> tuple[list[StationFacts], list[
             s.label,
             s.tracks,
             s.yard,
-            s.can_turn,
+            s.can_turn if s.crossover else False,
             steps(s.headway_station, rules.headway_station),
             steps(s.turn_direct, rules.turn_direct),
             steps(s.turn_yard, rules.turn_yard),
+            s.crossover,
         )
         for index, s in enumerate(request.network.stations)
     }
@@ -140,4 +148,22 @@ def read_places(request: Request, grid: Grid) -> tuple[list[StationFacts], list[
         )
         for index, s in enumerate(request.network.sections)
     ]
+    _join_stretches(list(stations.values()), sections)
     return list(stations.values()), sections
+
+
+def _join_stretches(stations: list[StationFacts], sections: list[SectionFacts]) -> None:
+    meeting: dict[tuple[int, int], list[SectionFacts]] = {}
+    for section in sections:
+        for end in section.ends:
+            if not stations[end].crossover and section.tracks > 1:
+                meeting.setdefault((end, section.tracks), []).append(section)
+    for section in sections:
+        if not section.stretch:
+            joined = [section]
+            for member in joined:
+                for end in member.ends:
+                    joined += meeting.pop((end, member.tracks), ())
+            stretch = tuple(sorted({member.index for member in joined}))
+            for member in joined:
+                member.stretch = stretch

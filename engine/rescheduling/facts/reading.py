@@ -1,11 +1,16 @@
 """From a request to its `Day`."""
 
+from engine.rescheduling.facts.breakdowns import add_breakdowns
 from engine.rescheduling.facts.day import Day
+from engine.rescheduling.facts.empties import add_candidates, add_empties_in_force
 from engine.rescheduling.facts.grid import Grid
 from engine.rescheduling.facts.live import apply_state
-from engine.rescheduling.facts.places import Closure, Slowdown, closure_of
+from engine.rescheduling.facts.meetings import find_meetings
+from engine.rescheduling.facts.pins import apply_pins
+from engine.rescheduling.facts.places import Slowdown, closure_of
 from engine.rescheduling.facts.plain import plain_day, weighted_trains
 from engine.rescheduling.prepared import PreparedDay
+from schemas.disruption import DEFAULT_RECOVERY_SECONDS
 from schemas.request import Request
 
 DELAY_RECOVERY_SECONDS = 2 * 3600
@@ -17,8 +22,13 @@ def read_day(request: Request, prepared: PreparedDay | None = None) -> Day:
         prepared = PreparedDay(request)
     day = _fresh_day(request, plain_day(prepared, request.rules))
     _disrupt_places(day)
+    add_breakdowns(day)
+    add_empties_in_force(day)
     apply_state(day)
-    _find_meetings(day)
+    apply_pins(day)
+    find_meetings(day)
+    if request.rules.empty_runs:
+        add_candidates(day)
     return day
 
 
@@ -76,8 +86,13 @@ def _window(request: Request, grid: Grid) -> tuple[int, int]:
     periods = [*request.blockades, *request.speed_restrictions]
     reports = _report_times(request)
     starts: list[int] = [period.start for period in periods]
-    now = min(starts or reports, default=0) if request.now is None else request.now
+    now: int = min(starts or reports, default=0)
+    if breakdowns := request.state.breakdowns:
+        # Nobody foresees a breakdown, so one that is known has happened.
+        now = max(breakdown.at for breakdown in breakdowns)
+    now = now if request.now is None else request.now
     ends: list[int] = [period.recovered for period in periods]
+    ends += [breakdown.until + DEFAULT_RECOVERY_SECONDS for breakdown in breakdowns]
     if request.recovery is not None:
         ends.append(request.recovery)
     if not ends and (reports or request.state.failed_units):
@@ -90,6 +105,7 @@ def _report_times(request: Request) -> list[int]:
     state = request.state
     calls = [(report.train, report.station) for report in state.delays]
     calls += [(report.train, report.station) for report in state.actuals]
+    calls += [(report.train, report.station) for report in state.skipped]
     times: list[int] = []
     for train, station in [
         *calls,
@@ -99,33 +115,3 @@ def _report_times(request: Request) -> list[int]:
         stop = next(s for s in request.train_by_id[train].stops if station in (None, s.station))
         times.append(stop.arrival or stop.departure or 0)
     return times
-
-
-def _find_meetings(day: Day) -> None:
-    for blockade in day.request.closures():
-        if blockade.station is None:
-            ends = (day.station_named[blockade.from_ or ""].index, day.station_named[blockade.to or ""].index)
-            section = day.section_between[ends]
-            closure = closure_of(blockade, section.tracks, day.grid)
-            legs = [leg for leg in section.legs if _meets(day, leg, closure)]
-        else:
-            station = day.station_named[blockade.station]
-            closure = closure_of(blockade, station.tracks, day.grid)
-            legs = [
-                event // 2
-                for event in station.events
-                if any(closure.start <= times[event] < closure.end for times in _timings(day, event // 2))
-            ]
-        day.meeting.append([leg for leg in legs if leg < day.planned_legs])
-
-
-def _meets(day: Day, leg: int, closure: Closure) -> bool:
-    """As planned or as it now runs, the leg enters during the closure or would not be clear in time."""
-    return any(
-        closure.bars(times[2 * leg], 0 if day.happened[2 * leg] else times[2 * leg + 1])
-        for times in _timings(day, leg)
-    )
-
-
-def _timings(day: Day, leg: int) -> list[list[int]]:
-    return [day.planned] if leg in day.dropped else [day.planned, day.soonest]

@@ -34,7 +34,7 @@ class Schedule:
     moved: dict[int, int]
     """The time of each running event that is not at its planned one."""
     flipped: frozenset[int]
-    """Planned legs that are cancelled, and legs of detours that run."""
+    """Planned legs that are cancelled, and legs of detours and empty runs that run."""
     turns: tuple[Turn, ...] = ()
     """Turns that are decided too. The others are left to the assignment."""
     tracks: Mapping[int, int] = field(default_factory=dict)
@@ -94,11 +94,14 @@ def as_planned(day: Day) -> Schedule:
 def as_expected(day: Day) -> Schedule:
     """Every leg that still can runs, as soon as it can."""
     flipped = {leg for leg in day.dropped if leg < day.planned_legs}
-    off_plan = day.off_plan
+    off_plan = day.off_plan + [train for train in day.empties if train.legs[0] in day.in_force]
+    flipped.update(leg for train in off_plan if train.empty for leg in train.legs if leg not in day.dropped)
     for detour in (detour for train in off_plan for detour in train.detours):
         if day.happened[2 * detour.legs[0]]:
             flipped.update(detour.bypassed, set(detour.legs) - day.dropped)
-    running = (leg for train in off_plan for leg in train.all_legs if (leg in flipped) != (leg in train.legs))
+    running = (
+        leg for train in off_plan for leg in train.all_legs if (leg in flipped) != (leg < day.planned_legs)
+    )
     events = (event for leg in running for event in (2 * leg, 2 * leg + 1))
     return Schedule(
         day, {e: day.soonest[e] for e in events if day.soonest[e] != day.planned[e]}, frozenset(flipped)

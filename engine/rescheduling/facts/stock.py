@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from engine.rescheduling.facts.day import Day, Turn
+from engine.rescheduling.facts.day import Day, Failure, Turn
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.places import StationFacts
 from engine.rescheduling.facts.schedule import Schedule, as_expected, as_planned
@@ -41,6 +41,8 @@ class Stock:
     """The station tracks that the settled events and failed units take."""
     stabled: set[int] = field(default_factory=set)
     """Past arrivals whose unit the plan in force has sent to the yard."""
+    stalled: dict[int, int] = field(default_factory=dict)
+    """Past arrivals whose unit has broken down. It keeps its track, and counts as arriving at this time."""
 
     @property
     def total(self) -> Counter[str]:
@@ -138,7 +140,11 @@ def _read_stock(station: StationFacts, planned: Schedule, expected: Schedule) ->
     lacking = _shortage(station, past, past, expected, stock.free)
     stock.assumed += lacking
     stock.free += lacking
-    _withdraw(station, stock, past, expected)
+    for kind in stock.failed.elements():
+        _take_out(station, stock, past, expected, kind, None)
+    for failure in day.breakdowns:
+        if not failure.on_line and day.station_of[failure.event] is station:
+            _break_down(station, stock, past, expected, failure)
     return stock
 
 
@@ -181,25 +187,74 @@ def _settle(
         stock.stabled = {e for e in past if e // 2 in day.in_force and e not in standing} - stock.settled
 
 
-def _withdraw(station: StationFacts, stock: Stock, past: list[int], schedule: Schedule) -> None:
-    """Take failed units out of use: those that came last, since the earlier ones may have left again."""
-    day, times = schedule.day, schedule.times
-    for kind, count in stock.failed.items():
-        own = [event for event in past if day.unit_type(event) == kind]
-        for _ in range(count):
-            arrivals = sorted((event for event in own if event % 2), key=times.__getitem__, reverse=True)
-            for arrival in arrivals[:1]:
-                rest = [event for event in own if event != arrival]
-                if not _shortage(station, rest, rest, schedule, stock.free):
-                    own = rest
-                    stock.settled.add(arrival)
-                    stock.holds.append(last_hold(station, arrival, times))
-                    break
-            else:
-                fewer = stock.free - Counter([kind])
-                if stock.free[kind] <= 0 or _shortage(station, own, own, schedule, fewer):
-                    stock.not_found[kind] += 1
-                    continue
-                stock.free = fewer
-                if not station.yard:
-                    stock.holds.append(Hold(-NEVER, NEVER))
+def _break_down(
+    station: StationFacts, stock: Stock, past: list[int], schedule: Schedule, failure: Failure
+) -> None:
+    """A breakdown at the station where the unit's run has ended, or was to begin."""
+    day, event = schedule.day, failure.event
+    if event % 2:
+        if event in past:
+            stock.stalled[event] = failure.until
+            stock.stabled.discard(event)
+    elif failure.withdrawn:
+        _take_out(station, stock, past, schedule, failure.train.unit_type, failure)
+    elif not day.happened[event]:
+        arrival = _last_idle(station, stock, past, schedule, failure.train.unit_type, failure)
+        if arrival is not None and not _went_to_yard(station, schedule, arrival, failure):
+            stock.stalled[arrival] = failure.until
+            stock.stabled.discard(arrival)
+        elif station.yard:
+            stock.holds.append(Hold(failure.at, max(failure.at, failure.until - station.headway)))
+
+
+def _went_to_yard(station: StationFacts, schedule: Schedule, arrival: int, failure: Failure) -> bool:
+    return station.yard and schedule.times[arrival] + station.turn_yard <= failure.at
+
+
+def _last_idle(
+    station: StationFacts,
+    stock: Stock,
+    past: list[int],
+    schedule: Schedule,
+    kind: str,
+    failure: Failure | None,
+) -> int | None:
+    """The last unit to have arrived, unless it must have left again. The earlier ones may have."""
+    times = schedule.times
+    own = [event for event in past if schedule.day.unit_type(event) == kind]
+    arrivals = [event for event in own if event % 2 and (failure is None or times[event] <= failure.at)]
+    last = max(arrivals, key=times.__getitem__, default=None)
+    rest = [event for event in own if event != last]
+    return None if _shortage(station, rest, rest, schedule, stock.free) else last
+
+
+def _take_out(
+    station: StationFacts,
+    stock: Stock,
+    past: list[int],
+    schedule: Schedule,
+    kind: str,
+    failure: Failure | None,
+) -> None:
+    """One idle unit works nothing more. A failed unit stays, and that of a breakdown is taken away."""
+    times, arrival = schedule.times, _last_idle(station, stock, past, schedule, kind, failure)
+    if arrival is not None:
+        past.remove(arrival)
+        stock.settled.add(arrival)
+        if failure is not None and not _went_to_yard(station, schedule, arrival, failure):
+            stock.holds.append(Hold(times[arrival], failure.until, arrival))
+            return
+        stock.holds.append(last_hold(station, arrival, times))
+        if failure is None:
+            return
+    else:
+        own = [event for event in past if schedule.day.unit_type(event) == kind]
+        fewer = stock.free - Counter([kind])
+        if stock.free[kind] <= 0 or _shortage(station, own, own, schedule, fewer):
+            stock.not_found[kind] += 1
+            return
+        stock.free = fewer
+    if not station.yard:
+        stock.holds.append(Hold(-NEVER, NEVER if failure is None else failure.until))
+    elif failure is not None:
+        stock.holds.append(Hold(failure.at, failure.until))

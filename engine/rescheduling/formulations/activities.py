@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from engine.rescheduling.formulations import section_rules, station_rules
+from engine.rescheduling.formulations import line_rules, section_rules, station_rules
 from engine.rescheduling.formulations.base import Formulation
 from engine.rescheduling.formulations.program import Linear, total
 from engine.rescheduling.formulations.traffic import SectionTraffic, StationTraffic, platform_turns
@@ -185,10 +185,14 @@ class ActivityNetwork(Formulation):
             ),
         )
 
+    def keep_stretch(self, stretch: list[SectionTraffic]) -> None:
+        line_rules.keep_lines(self, stretch)
+
     def keep_station(self, traffic: StationTraffic) -> None:
         station, room = traffic.station, traffic.room
         station_rules.keep_shutdowns(self, traffic)
-        if room is not None and (traffic.fixed or room.extra or room.crowded or not station.headway):
+        varies = room is not None and (traffic.fixed or room.extra or room.crowded or not station.headway)
+        if varies or traffic.withdrawn or traffic.stalled:
             # The number of tracks changes with time, or a track could be passed round in a circle in no time.
             for link in traffic.links:
                 self.shares.keep_link(link)

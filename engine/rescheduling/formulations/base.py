@@ -1,6 +1,7 @@
 """What the formulations share: parts, links, costs, the end of the day, and reading a schedule back."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -26,7 +27,7 @@ from engine.rescheduling.formulations.traffic import (
     station_traffic,
 )
 from engine.rescheduling.problem import Link, Part, Problem
-from engine.rescheduling.scope import Depth, Scope
+from engine.rescheduling.scope import Depth, Scope, with_stretches
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,12 @@ class Steps:
             return ZERO
         return self.values[offset] if offset < len(self.values) else self.values[-1]
 
+    def not_before(self, time: int) -> "Steps":
+        """The later of this and the time."""
+        if time <= self.first:
+            return self
+        return Steps(time, [self.by(later) for later in range(time, max(time, self.last) + 1)])
+
     def within(self, start: int, end: int) -> Linear:
         """It happens at `start` or later, and before `end`."""
         return less(self.by(end - 1), self.by(start - 1))
@@ -71,6 +78,8 @@ class Formulation(ABC):
         self.sections, self.stations = _traffic(problem, scope)
         self._runs = [self._decide(part) for part in problem.parts]
         self.linked: dict[Link, Linear] = {}
+        self.on_track: dict[int, dict[int, Linear]] = {}
+        """By leg and track, between crossovers."""
         self._taken: dict[int, list[Link]] = {}
         self._timed: set[int] = set()
         self._steps: dict[int, Steps] = {}
@@ -78,8 +87,15 @@ class Formulation(ABC):
         self.join_parts()
         self.time_events()
         self.keep_links()
+        stretches: dict[tuple[int, ...], list[SectionTraffic]] = {}
         for section in self.sections:
-            self.keep_section(section)
+            if len(section.section.stretch) > 1 and section.depth >= Depth.EXACT:
+                stretches.setdefault(section.section.stretch, []).append(section)
+            else:
+                self.keep_section(section)
+            self.keep_pinned_order(section)
+        for stretch in stretches.values():
+            self.keep_stretch(stretch)
         for station in self.stations:
             self.keep_station(station)
             self.keep_reserve(station)
@@ -109,6 +125,10 @@ class Formulation(ABC):
     @abstractmethod
     def keep_section(self, traffic: SectionTraffic) -> None:
         """Rule 4."""
+
+    @abstractmethod
+    def keep_stretch(self, stretch: list[SectionTraffic]) -> None:
+        """Rule 4 for sections that have no crossover between them."""
 
     @abstractmethod
     def keep_station(self, traffic: StationTraffic) -> None:
@@ -225,6 +245,14 @@ class Formulation(ABC):
             for (earlier, _, _), (later, lag, _) in pairwise(chain):
                 self.keep_pace(earlier, later, lag)
 
+    def keep_pinned_order(self, traffic: SectionTraffic) -> None:
+        """A train that is pinned to go first does so, if both run."""
+        for first, second in self.day.goes_first:
+            if first in traffic.legs and second in traffic.legs:
+                ahead, behind = self.steps(2 * first), self.steps(2 * second)
+                for time in behind.times():
+                    self.program.at_most([behind.by(time), self.runs(2 * first)], [ahead.by(time - 1), ONE])
+
     def keep_reserve(self, traffic: StationTraffic) -> None:
         """The station keeps the units that its later trains need."""
         for kind in traffic.unit_types:
@@ -235,7 +263,7 @@ class Formulation(ABC):
             self.program.at_most(starts, ends, traffic.stock[kind] - traffic.reserve[kind])
 
     def restore_stock(self) -> None:
-        """Rule 7 (3.15). Spare units may end the day anywhere; without them the rule is an equality."""
+        """Rule 7 (3.15). Spare units may end the day anywhere, and a withdrawn one is not missed."""
         problem, day, program = self.problem, self.day, self.program
         gains: dict[tuple[int, str], list[Linear]] = {}
         for part, runs in zip(problem.parts, self._runs, strict=True):
@@ -244,22 +272,30 @@ class Formulation(ABC):
                 gains.setdefault((day.station_of[event].index, part.train.unit_type), []).append(
                     scaled(change, sign)
                 )
+        lost: Counter[str] = Counter()
+        for event in day.withdrawn:
+            gains.setdefault((day.station_of[event].index, day.unit_type(event)), []).append(constant(-1))
+            lost[day.unit_type(event)] += 1
         stocks = problem.replay.inherited.stocks
-        conserved = not day.request.state.spare_units and not problem.leeway.misplace_units
+        conserved = not (day.request.state.spare_units or lost or problem.leeway.misplace_units)
+        excused: dict[str, list[Linear]] = {kind: [] for kind in lost}
         for (station, kind), gain in gains.items():
             if conserved:
                 program.equal(gain)
                 continue
             missing = program.variable(len(gain)) if problem.leeway.misplace_units else ZERO
             program.charge(missing, problem.misplace_cost)
-            program.at_most([], [*gain, missing, constant(stocks[station].spare[kind])])
+            if kind in lost:
+                excused[kind].append(program.variable(lost[kind]))
+            spare = constant(stocks[station].spare[kind])
+            program.at_most([], [*gain, missing, spare, *excused.get(kind, [])[-1:]])
+        for kind, shortfalls in excused.items():
+            program.at_most(shortfalls, margin=lost[kind])
 
     def balance_directions(self) -> None:
         weight = self.day.request.rules.balance_weight
-        for legs in self.day.meeting if weight else ():
-            lean = total(
-                scaled(less(ONE, self.runs(2 * leg)), 1 if self.day.forward[leg] else -1) for leg in legs
-            )
+        for legs in self.day.crossings if weight else ():
+            lean = total(scaled(less(ONE, self.runs(2 * leg)), way) for leg, way in legs)
             size = self.program.variable(len(legs))
             self.program.charge(size, weight)
             self.program.at_most([lean], [size])
@@ -287,13 +323,19 @@ class Formulation(ABC):
         turns = (
             link.turn for link, used in self.linked.items() if not link.through and evaluate(used, values)
         )
-        return Schedule(day, moved, frozenset(flipped), tuple(turns))
+        tracks = {
+            leg: track
+            for leg, usage in self.on_track.items()
+            for track, used in usage.items()
+            if evaluate(used, values)
+        }
+        return Schedule(day, moved, frozenset(flipped), tuple(turns), tracks)
 
 
 def _traffic(problem: Problem, scope: Scope) -> tuple[list[SectionTraffic], list[StationTraffic]]:
     day = problem.day
     sections, stations = [], []
-    for place, depth in sorted(scope.items()):
+    for place, depth in sorted(with_stretches(day, scope).items()):
         if place.kind == "section":
             sections.append(section_traffic(problem, day.sections[place.number], depth))
         elif place.kind == "station" or place._replace(kind="station") not in scope:

@@ -3,7 +3,7 @@
 from functools import cached_property
 from itertools import pairwise
 
-from engine.rescheduling.formulations import section_rules, station_rules
+from engine.rescheduling.formulations import line_rules, section_rules, station_rules
 from engine.rescheduling.formulations.base import Formulation, Steps
 from engine.rescheduling.formulations.program import Linear, scaled, total
 from engine.rescheduling.formulations.traffic import SectionTraffic, StationTraffic
@@ -57,6 +57,9 @@ class Compact(Formulation):
         section_rules.keep_slowdowns(self, traffic)
         section_rules.count_legs(self, traffic)
         section_rules.keep_headways(self, traffic, tracks(self, traffic))
+
+    def keep_stretch(self, stretch: list[SectionTraffic]) -> None:
+        line_rules.keep_lines(self, stretch)
 
     def keep_station(self, traffic: StationTraffic) -> None:
         station_rules.keep_shutdowns(self, traffic)

@@ -12,6 +12,8 @@ from engine.rescheduling.formulations.traffic import SectionTraffic
 
 Usage = dict[int, dict[int, Linear]]
 """By leg and track: whether the leg is on that track."""
+Pair = tuple[int, int]
+"""Two legs on one section."""
 
 
 def permitted_tracks(model: Formulation, traffic: SectionTraffic, leg: int) -> tuple[int, ...]:
@@ -89,30 +91,50 @@ def forced_tracks(model: Formulation, traffic: SectionTraffic) -> Usage:
     return usage
 
 
-def keep_headways(model: Formulation, traffic: SectionTraffic, usage: Usage) -> None:
-    """Of two legs on one track, one leads and the other keeps its distance."""
+def keep_headways(
+    model: Formulation, traffic: SectionTraffic, usage: Usage, leads: dict[Pair, Linear] | None = None
+) -> None:
+    """Of two legs on one track, one leads and the other keeps its distance. `leads` is as for `lead`."""
     program, section = model.program, traffic.section
     reach = max(section.headway_same, section.headway_opposite)
     legs = [leg for leg in traffic.legs if usage[leg]]
+    leads = {} if leads is None else leads
     for position, one in enumerate(legs):
         for other in legs[position + 1 :]:
-            if model.problem.earliest[2 * other] >= model.problem.latest[2 * one + 1] + reach:
+            if model.problem.earliest[2 * other] > model.problem.latest[2 * one + 1] + reach:
                 break
             shared = usage[one].keys() & usage[other].keys()
             orders = [_distances(model, traffic, one, other), _distances(model, traffic, other, one)]
-            if not shared or any(all(a.last + lag <= b.first for a, b, lag in order) for order in orders):
+            certain = any(all(a.last + lag <= b.first for a, b, lag in order) for order in orders)
+            possible = list(filter(_is_possible, orders))
+            # Where either may lead at no cost, the choice still matters to the next section.
+            if not shared or (certain and (len(possible) == 1 or (one, other) not in leads)):
                 continue
-            apart = _apart(model, usage, one, other, shared)
-            possible = [order for order in orders if all(a.first + lag <= b.last for a, b, lag in order)]
+            elsewhere = apart(model, usage, one, other, shared)
             leader_runs = model.runs(2 * (one if possible == orders[:1] else other))
             if not possible:
-                program.at_most([model.runs(2 * one), model.runs(2 * other)], [apart], 1)
+                program.at_most([model.runs(2 * one), model.runs(2 * other)], [elsewhere], 1)
             elif len(possible) == 1:
-                _follow(model, possible[0], total([apart, ONE], [leader_runs]))
+                _follow(model, possible[0], total([elsewhere, ONE], [leader_runs]))
             else:
-                one_leads = program.variable()
-                _follow(model, orders[0], total([apart, ONE], [one_leads]))
-                _follow(model, orders[1], total([apart, one_leads]))
+                one_leads = lead(model, traffic, leads, one, other)
+                _follow(model, orders[0], total([elsewhere, ONE], [one_leads]))
+                _follow(model, orders[1], total([elsewhere, one_leads]))
+
+
+def lead(
+    model: Formulation, traffic: SectionTraffic, leads: dict[Pair, Linear], one: int, other: int
+) -> Linear:
+    """Whether `one` goes first if the two share a track. `leads` remembers each pair's answer."""
+    if (one, other) not in leads:
+        first, second = (_is_possible(_distances(model, traffic, *p)) for p in ((one, other), (other, one)))
+        leads[one, other] = model.program.variable() if first and second else ONE if first else ZERO
+        leads[other, one] = less(ONE, leads[one, other])
+    return leads[one, other]
+
+
+def _is_possible(distances: list[tuple[Steps, Steps, int]]) -> bool:
+    return all(first.first + lag <= second.last for first, second, lag in distances)
 
 
 def _distances(
@@ -125,7 +147,7 @@ def _distances(
     return [(model.steps(2 * leader), enters, at_entry), (leaves, model.steps(2 * follower + 1), at_exit)]
 
 
-def _apart(model: Formulation, usage: Usage, one: int, other: int, shared: set[int]) -> Linear:
+def apart(model: Formulation, usage: Usage, one: int, other: int, shared: set[int]) -> Linear:
     """At least 1 only if the two legs are not both running on one track; never below 0."""
     elsewhere = {
         track: total([model.runs(2 * one), model.runs(2 * other)], [usage[one][track], usage[other][track]])
@@ -133,10 +155,10 @@ def _apart(model: Formulation, usage: Usage, one: int, other: int, shared: set[i
     }
     if len(shared) == 1:
         return elsewhere[min(shared)]
-    apart = model.program.variable(integer=False)
+    least = model.program.variable(integer=False)
     for linear in elsewhere.values():
-        model.program.at_most([apart], [linear])
-    return apart
+        model.program.at_most([least], [linear])
+    return least
 
 
 def _follow(model: Formulation, distances: list[tuple[Steps, Steps, int]], unless: Linear) -> None:

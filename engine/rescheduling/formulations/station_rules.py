@@ -33,7 +33,9 @@ class Shares:
 
     def _make(self, event: int) -> dict[Link | None, Steps]:
         model, program = self._model, self._model.program
-        whole = model.steps(event)
+        whole, stocks = model.steps(event), model.problem.replay.inherited.stocks
+        if (recovers := stocks[model.day.station_of[event].index].stalled.get(event)) is not None:
+            whole = Steps(recovers, whole.values)
         ways: dict[Link | None, Linear] = {link: model.linked[link] for link in model.links_of(event)}
         ways[None] = model.unlinked(event)
         ways = {way: literal for way, literal in ways.items() if literal}
@@ -151,6 +153,8 @@ def _count_tracks(
         arrives, departs = shares.of(link.arrival, link), shares.of(link.departure, link)
         if arrives and departs:
             visits += [(arrives, departs)] if link.stays else [(arrives, arrives), (departs, departs)]
+    for event, until in traffic.withdrawn.items():
+        visits.append((model.steps(event), model.steps(event).not_before(until)))
     entries = [enters for enters, _ in visits] + list(ends.values())
     if station.yard:
         entries += starts.values()

@@ -43,10 +43,14 @@ class StationTraffic:
     reserve: Counter[str]
     """Units that must be there when it ends, for the rest of the day."""
     stabled: set[int]
+    withdrawn: dict[int, int]
+    """Arrivals whose unit is taken off the line, and the time until which it stands here."""
+    stalled: dict[int, int]
+    """Past arrivals whose unit has broken down, and counts as arriving when it recovers."""
 
     @property
     def events(self) -> list[int]:
-        return [*self.ends, *self.starts, *(event for call in self.calls for event in call)]
+        return [*self.ends, *self.starts, *self.withdrawn, *(event for call in self.calls for event in call)]
 
     @property
     def unit_types(self) -> set[str]:
@@ -97,7 +101,7 @@ def station_traffic(
             continue
         kind = day.unit_type(event)
         level[kind] += 0
-        if event in linked or period.meets(earliest[event], latest[event]):
+        if event in linked or event in stock.stalled or period.meets(earliest[event], latest[event]):
             (ends if event & 1 else starts).append(event)
         elif latest[event] < period.start:
             level[kind] += 1 if event & 1 else -1
@@ -111,9 +115,26 @@ def station_traffic(
         reserve[kind] = max(reserve[kind], used[kind])
     room = problem.replay.inherited.room(station) if with_tracks else None
     holds = [*stock.holds, *(hold for _, hold in room.closed)] if room else []
+    stalled = {event: until for event, until in stock.stalled.items() if event in ends}
+    holds += [Hold(earliest[event], until - station.headway) for event, until in stalled.items() if room]
+    withdrawn = {
+        e: until for e, until in day.withdrawn.items() if room and e & 1 and day.station_of[e] is station
+    }
     fixed = [hold for hold in holds if period.meets(hold.enter, hold.leave)]
     traffic = StationTraffic(
-        station, period, room, calls, links, ends, starts, fixed, level, reserve, stock.stabled
+        station,
+        period,
+        room,
+        calls,
+        links,
+        ends,
+        starts,
+        fixed,
+        level,
+        reserve,
+        stock.stabled,
+        withdrawn,
+        stalled,
     )
     if station.yard and with_tracks and len(level) > 1:
         # The assignment chooses platform turns for one unit type at a time, so here the model must.
@@ -133,7 +154,7 @@ def platform_turns(problem: Problem, traffic: StationTraffic) -> list[Link]:
         if arrival not in traffic.stabled
         for departure in traffic.starts
         if earliest[arrival] + station.turn_direct <= latest[departure]
-        and earliest[departure] - latest[arrival] < slowest
+        and earliest[departure] - traffic.stalled.get(arrival, latest[arrival]) < slowest
         and day.unit_type(arrival) == day.unit_type(departure)
         and (arrival, departure) not in through
     ]

@@ -47,8 +47,8 @@ def tally(schedule: Schedule) -> Summary:
             summary.changes.append(change)
         summary.cancelled_minutes += change.cancelled_minutes
         summary.max_delay = max(summary.max_delay, change.max_delay)
-    for legs in day.meeting:
-        lean = sum(1 if day.forward[leg] else -1 for leg in legs if not schedule.runs[leg])
+    for legs in day.crossings:
+        lean = sum(way for leg, way in legs if not schedule.runs[leg])
         summary.cost.imbalance += rules.balance_weight * abs(lean)
     if day.request.in_force is not None:
         summary.cost.changes = rules.change_weight * day.grid.minutes(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.day import Day
+from engine.rescheduling.facts.notices import incident_notices
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from schemas.result import Notice
 
@@ -12,7 +13,8 @@ MAX_WARNINGS = 200
 
 def list_warnings(inherited: Inherited) -> list[Notice]:
     day = inherited.day
-    notices = [_of_wait(day, event) for event in sorted(day.waited_for_unit, key=day.planned.__getitem__)]
+    notices = incident_notices(day)
+    notices += [_of_wait(day, event) for event in sorted(day.waited_for_unit, key=day.planned.__getitem__)]
     for station in day.stations:
         notices += _of_station(inherited, station)
     for section in day.sections:
