@@ -3,67 +3,136 @@
 import csv
 import datetime as dt
 import io
+import json
+import shutil
+import subprocess
+import sys
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from google.transit import gtfs_realtime_pb2 as realtime
 
+from schemas.plan import Leg
 from schemas.result import Result
-from schemas.timetable import Railway, Train
+from schemas.timetable import Railway, Stop, Trip
 
-Visit = tuple[str, int | None, int | None]
-"""A stop id, and the arrival and departure there in POSIX time."""
+NUDGE_SECONDS = 3
+"""Stops that are timetabled at one time are published a second apart."""
+
+
+class Visit(NamedTuple):
+    """Times are POSIX."""
+
+    station: str
+    arrival: int
+    departure: int
+    timetabled: bool = True
+
+
+Rides = list[tuple[str, list[Visit]]]
+"""Each is named after its trip or train, and can be ridden from any of its visits to any later one."""
 
 
 def differences(feed: Path, railway: Railway, result: Result, published: bytes) -> list[str]:
-    """The trains whose passenger stops or times, as a consumer works them out, are not the plan's."""
-    message = realtime.FeedMessage.FromString(published)
+    """The trips that offer a journey which the plan does not run, and the trains that are not offered."""
+    offered, run = _offered(feed, railway, published), list(_run(railway, result))
+    promised = [(name, [visit for visit in visits if visit.timetabled]) for name, visits in run]
+    return sorted({*_lacking(offered, run), *_lacking(promised, offered)})
+
+
+def validator_errors(feed: Path, updates: bytes, alerts: bytes) -> list[str]:
+    """What `gtfs-rt-validator` finds in the two messages, as of their own time."""
+    stamp = realtime.FeedMessage.FromString(updates).header.timestamp
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "updates.pb").write_bytes(updates)
+        (folder / "alerts.pb").write_bytes(alerts)
+        archive = shutil.make_archive(f"{name}/feed", "zip", feed) if feed.is_dir() else feed
+        command = [Path(sys.executable).with_name("gtfs-rt-validator"), "-gtfs", archive, "--out", folder]
+        command += ["-tu", folder / "updates.pb", "-sa", folder / "alerts.pb", "--ignore-shapes"]
+        command += ["--at", dt.datetime.fromtimestamp(stamp, dt.UTC).isoformat()]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        report = json.loads((folder / "report.json").read_text())
+    assert report["summary"]["messagesValidated"] == 2, report["summary"]
+    errors = (notice for notice in report["notices"] if notice["severity"] == "ERROR")
+    return [f"{error['code']} {error['sampleNotices'][0]['prefix']}" for error in errors]
+
+
+def _lacking(rides: Rides, others: Rides) -> Iterator[str]:
+    """The rides with a way from one visit to the next that none of the others has."""
+    leaving: dict[tuple[str, int], list[tuple[list[Visit], int]]] = {}
+    for _, visits in others:
+        for index, visit in enumerate(visits):
+            leaving.setdefault((visit.station, visit.departure), []).append((visits, index))
+    for name, visits in rides:
+        for start, end in pairwise(visits):
+            if not any(
+                later.station == end.station and abs(later.arrival - end.arrival) <= NUDGE_SECONDS
+                for time in range(start.departure - NUDGE_SECONDS, start.departure + NUDGE_SECONDS + 1)
+                for other, index in leaving.get((start.station, time), ())
+                for later in other[index + 1 :]
+            ):
+                yield name
+
+
+def _run(railway: Railway, result: Result) -> Iterator[tuple[str, list[Visit]]]:
+    assert railway.timetable.date and railway.timetable.timezone
+    zero = _zero(railway.timetable.date, railway.timetable.timezone)
+    for train, plan in zip(railway.timetable.trains, result.trains, strict=False):
+        runs: list[list[tuple[Leg, Stop | None]]] = []
+        position = 0
+        for leg in plan.legs:
+            position += not leg.diverted
+            stop = train.stops[position] if train.stops[position].station == leg.to else None
+            if not leg.cancelled:
+                runs += [[]] * (not runs or runs[-1][-1][0].to != leg.from_)
+                runs[-1].append((leg, stop))
+        for run in () if train.empty else runs:
+            first = run[0][0]
+            calls = all(not stop.passing for stop in train.stops if stop.station == first.from_)
+            visits = [Visit(first.from_, 0, zero + (first.departure or 0), calls)]
+            for (leg, stop), onward in zip(run, [*(leg for leg, _ in run[1:]), None], strict=True):
+                calls = bool(stop and not stop.passing and leg.to not in plan.skipped_stops)
+                if calls or onward is None or leg.to in plan.extra_stops:
+                    leaves = zero + (onward.departure or 0) if onward else 0
+                    visits.append(Visit(leg.to, zero + (leg.arrival or 0), leaves, calls))
+            yield train.id, visits
+
+
+def _offered(feed: Path, railway: Railway, published: bytes) -> Rides:
     updates = {
         (update.trip.trip_id, update.trip.start_date, update.trip.start_time): update
-        for update in (entity.trip_update for entity in message.entity)
+        for update in (entity.trip_update for entity in realtime.FeedMessage.FromString(published).entity)
     }
-    static, timetable, wrong = _stop_times(feed), railway.timetable, []
+    static, timetable = _stop_times(feed), railway.timetable
     assert timetable.date and timetable.timezone
-    plans, zero = {plan.id: plan for plan in result.trains}, _zero(timetable.date, timetable.timezone)
+    station_of, since = {}, {}
     for train in timetable.trains:
-        assert train.trip
-        date, start = train.trip.start_date or timetable.date, train.trip.start_time
-        rows = static[train.trip.trip_id]
-        offset = _zero(date, timetable.timezone)
+        station_of |= {stop.stop_id or stop.station: stop.station for stop in train.stops}
+        for trip in (train.trip or Trip(trip_id=train.id), *train.other_trips):
+            station_of |= {stop.stop_id: train.stops[stop.position].station for stop in trip.stops}
+            known = min(stop.stop_sequence or 2**32 for stop in train.stops) if trip.under_way else 0
+            for trip_id in (trip.trip_id, *trip.copies):
+                since[trip_id, trip.start_date or timetable.date, trip.start_time] = known
+    rides = []
+    for (trip_id, date, start), known in since.items():
+        rows, offset = static[trip_id], _zero(date, timetable.timezone)
         offset += 0 if start is None else start - _seconds(rows[0]["departure_time"])
         face = "" if start is None else f"{start // 3600:02}:{start // 60 % 60:02}:{start % 60:02}"
-        rows = [row for row in rows if int(row["stop_sequence"]) >= (train.stops[0].stop_sequence or 0)]
-        seen = _apply(rows, offset, updates.pop((train.trip.trip_id, f"{date:%Y%m%d}", face), None))
-        legs = plans[train.id].legs
-        arrivals, departures = (
-            [None, *(leg.arrival for leg in legs)],
-            [*(leg.departure for leg in legs), None],
+        rows = [row for row in rows if int(row["stop_sequence"]) >= known]
+        rides.append((trip_id, _apply(rows, offset, updates.pop((trip_id, f"{date:%Y%m%d}", face), None))))
+    for update in updates.values():
+        assert update.trip.schedule_relationship == realtime.TripDescriptor.ADDED, update.trip
+        stops = update.stop_time_update
+        rides.append(
+            (update.trip.trip_id, [Visit(s.stop_id, s.arrival.time, s.departure.time) for s in stops])
         )
-        if not _agree(seen, _visits(train, arrivals, departures, zero)):
-            wrong.append(train.id)
-    copies = {copy for train in timetable.trains if train.trip for copy in train.trip.copies}
-    return wrong + [trip_id for trip_id, _, _ in updates if trip_id not in copies]
-
-
-def _visits(
-    train: Train, arrivals: Sequence[int | None], departures: Sequence[int | None], zero: int
-) -> list[Visit]:
-    return [
-        (
-            stop.stop_id or "",
-            None if arrival is None else zero + arrival,
-            None if leaves is None else zero + leaves,
-        )
-        for stop, arrival, leaves in zip(train.stops, arrivals, departures, strict=True)
-        if not stop.passing and (arrival, leaves) != (None, None)
-    ]
-
-
-def _agree(seen: list[Visit], planned: list[Visit]) -> bool:
-    pairs = (pair for visits in zip(seen, planned, strict=False) for pair in zip(*visits, strict=True))
-    return len(seen) == len(planned) and all(ours is None or ours == theirs for theirs, ours in pairs)
+    return [(name, [v._replace(station=station_of[v.station]) for v in visits]) for name, visits in rides]
 
 
 def _apply(rows: list[dict[str, str]], offset: int, update: realtime.TripUpdate | None) -> list[Visit]:
@@ -78,9 +147,9 @@ def _apply(rows: list[dict[str, str]], offset: int, update: realtime.TripUpdate 
         if row.get("pickup_type") == row.get("drop_off_type") == "1":
             continue
         if stop is None:
-            visits.append((row["stop_id"], arrival + delay, departure + delay))
+            visits.append(Visit(row["stop_id"], arrival + delay, departure + delay))
         elif stop.schedule_relationship != stop.SKIPPED:
-            visits.append((row["stop_id"], stop.arrival.time, stop.departure.time))
+            visits.append(Visit(row["stop_id"], stop.arrival.time, stop.departure.time))
             delay = stop.departure.time - departure
     return visits
 

@@ -6,11 +6,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
-from typing import Any
+from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic import AfterValidator, GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
+
+from schemas.base import Id
 
 LAST_HOUR = 240
 _CLOCK_FACE = re.compile(r"([0-9]{1,3}):([0-5][0-9])(?::([0-5][0-9]))?")
@@ -52,6 +54,17 @@ class Clock(int):
             "description": "HH:MM, HH:MM:SS, minutes of the day, or RFC 3339 on a dated timetable",
             "examples": ["13:20"],
         }
+
+
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise PydanticCustomError("unknown_timezone", "Expected a time zone such as Europe/Madrid") from None
+    return name
+
+
+TimeZone = Annotated[Id, AfterValidator(_known_zone)]
 
 
 def day_start(day: date, timezone: str) -> datetime:

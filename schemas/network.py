@@ -21,6 +21,7 @@ from schemas.base import (
     did_you_mean,
     refuse,
 )
+from schemas.clock import TimeZone
 from schemas.composition import (
     MAX_UNIT_TYPES,
     Cars,
@@ -50,6 +51,8 @@ class Station(Input):
     name: Text | None = None
     lat: Annotated[float, Field(ge=-90, le=90), NOT_BOOLEAN] | None = None
     lon: Annotated[float, Field(ge=-180, le=180), NOT_BOOLEAN] | None = None
+    timezone: TimeZone | None = Field(default=None, exclude_if=lambda zone: zone is None)
+    """Of its clocks, where that is not the timetable's. Only announcements use it."""
     tracks: TrackNumber = 2
     yard: bool = False
     units: UnitCount = 0

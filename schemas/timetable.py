@@ -2,10 +2,8 @@
 
 import datetime as dt
 from typing import Annotated, Any, NamedTuple, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import (
-    AfterValidator,
     Field,
     ModelWrapValidatorHandler,
     ValidationError,
@@ -17,6 +15,7 @@ from pydantic_core import PydanticCustomError
 
 from schemas.base import MAX_FAULTS, Fault, Id, Input, Location, Minutes, Text, Weight, refuse
 from schemas.clock import Clock, day_start, service_day
+from schemas.clock import TimeZone as TimeZone
 from schemas.composition import (
     ByClass,
     Composition,
@@ -32,17 +31,6 @@ from schemas.network import Network
 MAX_TRAINS = 30_000
 MAX_STOPS_PER_TRAIN = 1_000
 MAX_STOPS = 500_000
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise PydanticCustomError("unknown_timezone", "Expected a time zone such as Europe/Madrid") from None
-    return name
-
-
-TimeZone = Annotated[Id, AfterValidator(_known_zone)]
 
 
 def _plainly_refused(value: Any, handler: ValidatorFunctionWrapHandler) -> Any:

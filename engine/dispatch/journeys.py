@@ -114,7 +114,9 @@ def read_plan(
     for train in request.timetable.trains:
         plan, same = stated.get(train.id), known.journey_of[train.id] if known else None
         if not (same and (same.stated is plan or same.stated == plan)):
-            same = read_journey(request, train, plan)
+            if plan:
+                _check_legs(request, plan, train)
+            same = read_journey(train, plan)
         journeys.append(same)
     journeys += [_empty_run(request, plan) for plan in result.trains if is_added(request, plan)]
     workings: dict[str, list[Run]] = {}
@@ -130,7 +132,7 @@ def is_added(request: Request, plan: TrainPlan) -> bool:
     return plan.empty and plan.id not in request.train_by_id
 
 
-def read_journey(request: Request, train: Train, plan: TrainPlan | None) -> Journey:
+def read_journey(train: Train, plan: TrainPlan | None) -> Journey:
     planned = [
         Hop(here.station, there.station, here.departure or 0, there.arrival or 0, stop, stop + 1)
         for stop, (here, there) in enumerate(pairwise(train.stops))
@@ -138,7 +140,6 @@ def read_journey(request: Request, train: Train, plan: TrainPlan | None) -> Jour
     journey = Journey(train.id, train.name or train.id, planned, plan)
     if plan is None:
         return journey
-    _check_legs(request, plan, planned)
     stretches: list[list[Move]] = []
     position, broken, diversion = 0, True, None
     for leg in plan.legs:
@@ -175,9 +176,9 @@ def _empty_run(request: Request, plan: TrainPlan) -> Journey:
     return Journey(plan.id, plan.id, [], plan, [Run(plan.id, moves, False, False)] if moves else [])
 
 
-def _check_legs(request: Request, plan: TrainPlan, planned: list[Hop] | None) -> None:
+def _check_legs(request: Request, plan: TrainPlan, train: Train | None) -> None:
     route = [(leg.from_, leg.to) for leg in plan.legs if not leg.diverted]
-    if (planned is not None and route != [(hop.origin, hop.destination) for hop in planned]) or any(
+    if (train and route != list(pairwise(stop.station for stop in train.stops))) or any(
         (leg.from_, leg.to) not in request.network.section_between for leg in plan.legs
     ):
         raise Mismatch(f"Train {plan.id!r} has another route in the result than in the request.")

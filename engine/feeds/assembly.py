@@ -103,6 +103,7 @@ def _bare_network(timetable: Timetable, places: Mapping[str, Place], corrections
         stations.append(
             {"id": station, "name": places[station].name, "yard": yard, "tracks": MAX_TRACKS}
             | dict(zip(("lat", "lon"), places[station].position or (), strict=False))
+            | ({"timezone": zone} if (zone := places[station].timezone) else {})
             | stated
         )
     corrected = [section | corrections.sections.get(pair, {}) for pair, section in sections.items()]

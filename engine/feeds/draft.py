@@ -21,11 +21,14 @@ class Place:
     name: str
     position: tuple[float, float] | None = None
     """Latitude and longitude."""
+    timezone: str | None = None
 
     @staticmethod
     def of(station: Station) -> "Place":
         north, east = station.lat, station.lon
-        return Place(station.label, None if north is None or east is None else (north, east))
+        return Place(
+            station.label, None if north is None or east is None else (north, east), station.timezone
+        )
 
     def metres_to(self, other: "Place") -> float | None:
         if self.position is None or other.position is None:

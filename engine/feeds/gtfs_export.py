@@ -34,7 +34,7 @@ def write_gtfs(
     the same. `positions` gives stations their latitude and longitude, which journey planners need.
     """
     timetable = railway.timetable
-    routes = {train.id: _route(railway, train) for train in timetable.trains}
+    routes = {train.id: route_of(railway, train) for train in timetable.trains}
     files: dict[str, list[Sequence[object]]] = {
         "agency": [
             ("agency_id", "agency_name", "agency_url", "agency_timezone"),
@@ -67,7 +67,7 @@ def write_gtfs(
     return packed.getvalue()
 
 
-def _route(railway: Railway, train: Train) -> str:
+def route_of(railway: Railway, train: Train) -> str:
     if train.trip and train.trip.route_id:
         return train.trip.route_id
     ends = (railway.network.station_by_id[stop.station].label for stop in (train.stops[0], train.stops[-1]))

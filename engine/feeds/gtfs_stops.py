@@ -4,9 +4,12 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from pydantic import TypeAdapter, ValidationError
+
 from engine.feeds.draft import Assumptions, Place
 from engine.feeds.gtfs_files import FeedFiles
 from engine.readers.grids import TableError
+from schemas.clock import TimeZone
 from schemas.network import plain
 
 SAME_STATION_METRES = 300
@@ -28,12 +31,14 @@ class FeedStop:
 
 def read_stops(files: FeedFiles) -> dict[str, FeedStop]:
     stops: dict[str, FeedStop] = {}
-    optional = ("stop_name", "stop_lat", "stop_lon", "parent_station")
-    for row, (stop_id, name, north, east, parent) in files.rows("stops.txt", ("stop_id",), optional):
+    optional = ("stop_name", "stop_lat", "stop_lon", "parent_station", "stop_timezone")
+    for row, (stop_id, name, north, east, parent, zone) in files.rows("stops.txt", ("stop_id",), optional):
         position = None
         if north and east:
             position = _degrees(north, 90, row, "stop_lat"), _degrees(east, 180, row, "stop_lon")
-        place = Place(" ".join(name.split())[:500] or stop_id, None if position == (0, 0) else position)
+        place = Place(
+            " ".join(name.split())[:500] or stop_id, None if position == (0, 0) else position, zone or None
+        )
         stops.setdefault(stop_id, FeedStop(place, parent))
     return stops
 
@@ -57,10 +62,18 @@ def group_stations(
                 sentence = "Stops of one name that lie together are taken as the platforms of one station"
                 assumptions.add("platforms_joined", sentence, name)
         if station not in places:
-            places[station] = Place(name, stated.position or own.position)
+            places[station] = Place(name, stated.position or own.position, _known(stated.timezone))
             alike.append(station)
         station_of[stop_id] = station
     return station_of, places
+
+
+def _known(zone: str | None) -> str | None:
+    """A station whose zone is misspelt keeps the agency's."""
+    try:
+        return zone and TypeAdapter(TimeZone).validate_python(zone)
+    except ValidationError:
+        return None
 
 
 def _topmost(stops: dict[str, FeedStop], stop_id: str) -> str:

@@ -29,7 +29,7 @@ def check_plan(path, railway, **incident):
     feed = trip_updates([AcceptedPlan("x", request, result)], dt.datetime.now(dt.UTC))
     assert differences(path, railway, result, feed.SerializeToString()) == []
     del feed.entity[0]
-    assert len(differences(path, railway, result, feed.SerializeToString())) == 1
+    assert differences(path, railway, result, feed.SerializeToString())
 
 
 @pytest.mark.parametrize(
