@@ -127,6 +127,11 @@ class Train(Input):
     empty: bool = False
     """It carries no passengers, and is there to move units."""
 
+    @property
+    def of_day_before(self) -> bool:
+        """An import adds such trains, which run on past midnight, to the day's own."""
+        return bool(self.trip and (self.trip.under_way or self.trip.start_date))
+
     def position_of(self, station: str, visit: int = 1) -> int:
         """Where in `stops` it comes to a station for the first time, or the second..."""
         return [index for index, stop in enumerate(self.stops) if stop.station == station][visit - 1]

@@ -27,6 +27,7 @@ MAX_TITLE_ROWS = 30
 
 _YES = {"true", "yes", "y", "1", "x", "si", "oui", "ja", "verdadero", "vrai", "wahr"}
 _NO = {"false", "no", "n", "0", "non", "nein", "falso", "faux", "falsch"}
+_NOBODY = {"", "-", "–", "—"}
 _TOTALS = {"total", "totals", "grand total", "sum"}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]{1,3})?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)([.,])[0-9]+)?")
@@ -55,7 +56,9 @@ def read_time(text: str) -> Clock | None:
 
 
 @dataclass(frozen=True)
-class _Header:
+class Header:
+    """Where a table's columns are."""
+
     grid: Grid
     heading: Line
     positions: Mapping[str, int]
@@ -73,12 +76,25 @@ class _Header:
         marks.discard(None)
         return marks.pop() if len(marks) == 1 else None
 
+    @cached_property
+    def counts_are_whole(self) -> bool:
+        """No cell shows a fraction, and 1,234 is in a comma CSV or in a column with plain whole numbers."""
+        cells = [cell for line in self.grid.lines for cell in line.cells]
+        if any(_FRACTION.fullmatch(cell) and not _GROUPED.fullmatch(cell) for cell in cells):
+            return False
+        columns = self.positions.values()
+        with_groups = {p for line in self.grid.lines for p in columns if _GROUPED.fullmatch(line.cell(p))}
+        below = (line for line in self.grid.lines if line.number > self.heading.number)
+        return self.grid.separator == "," or any(
+            line.cell(p).isdigit() and line.cell(p).strip("0") for line in below for p in with_groups
+        )
+
 
 @dataclass(frozen=True)
 class Row:
     """One row of data. Each getter refuses an empty cell; ask `has` first where one is allowed."""
 
-    header: _Header
+    header: Header
     line: Line
 
     @property
@@ -105,16 +121,31 @@ class Row:
     def has(self, column: str) -> bool:
         return bool(self.get(column))
 
+    def without(self, column: str, unit: str) -> "Row":
+        """The row with a unit such as % taken off the end of one cell."""
+        position, cells = self.header.positions[column], self.line.cells
+        bare = (cell.removesuffix(unit).rstrip() if at == position else cell for at, cell in enumerate(cells))
+        return Row(self.header, Line(self.line.number, tuple(bare)))
+
     def text(self, column: str) -> str:
         if not self.has(column):
             raise self.error(column, "The cell is empty.")
         return self.get(column)
 
-    def number(self, column: str, minimum: float = -math.inf, maximum: float = math.inf) -> float:
+    def count(self, column: str, maximum: float = math.inf) -> float:
+        """A number of people. A blank or a dash is nobody, and among whole numbers 1,234 is thousands."""
+        written = self.get(column)
+        if written in _NOBODY:
+            return 0
+        return self.number(column, 0, maximum, counted=True)
+
+    def number(
+        self, column: str, minimum: float = -math.inf, maximum: float = math.inf, *, counted: bool = False
+    ) -> float:
         written = self.text(column)
         text = unicodedata.normalize("NFKC", written).replace("−", "-")
         if grouped := _GROUPED.fullmatch(text):
-            text = self._ungrouped(column, text, grouped[1], grouped[2])
+            text = self._ungrouped(column, text, grouped[1], grouped[2], counted)
         text = text.replace(",", ".")
         if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text)):
             raise self.error(column, f"Expected a number, not {written[:60]!r}.")
@@ -141,13 +172,13 @@ class Row:
             raise self.error(column, f"Expected a time such as 07:05, not {self.get(column)[:60]!r}.")
         return time
 
-    def _ungrouped(self, column: str, text: str, separator: str, decimal: str | None) -> str:
+    def _ungrouped(self, column: str, text: str, separator: str, decimal: str | None, counted: bool) -> str:
         """Drop thousands separators. A lone one, as in 1,234, could be a decimal mark instead."""
         if decimal is None and separator in ".," and text.count(separator) == 1:
             mark = self.header.decimal_mark
             if mark is None and separator == "." and self.header.grid.points_are_decimal:
                 mark = "."
-            if mark is None:
+            if mark is None and not (counted and self.header.counts_are_whole):
                 whole, fraction = text.replace(separator, ""), f"{text}0"
                 raise self.error(
                     column,
@@ -184,7 +215,7 @@ def find_rows(
 ) -> list[Row]:
     """As `read_table`, for a file that is already read."""
     heading, positions = find_header(grid.name, grid.lines, required, optional, aliases)
-    header = _Header(grid, heading, positions)
+    header = Header(grid, heading, positions)
     lines = [line for line in grid.lines if line.number > heading.number and line.cells != heading.cells]
     if lines and all(map(_UNIT.fullmatch, lines[0].cells)):
         lines.pop(0)
