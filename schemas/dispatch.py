@@ -35,7 +35,7 @@ class Assumption(Output):
 
     field: StationFact | SectionFact
     station: str | None = None
-    from_: str | None = Field(None, alias="from")
+    from_: str | None = Field(default=None, alias="from")
     to: str | None = None
 
 
@@ -113,7 +113,7 @@ class Corridor(Output):
 
     stations: list[str]
     disrupted: bool
-    """A blockade or a speed restriction lies on it."""
+    """A blockade, a breakdown or a speed restriction lies on it."""
 
 
 class Corridors(Output):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from schemas.dispatch import Corridor
+from schemas.disruption import Blockade, Breakdown
 from schemas.request import Request
 
 Path = tuple[str, ...]
@@ -35,7 +36,7 @@ def list_corridors(request: Request) -> list[Corridor]:
         if not any(sections <= longer for longer in kept.values()):
             kept[path if listed[path[0]] < listed[path[-1]] else path[::-1]] = sections
 
-    blocked = {frozenset(filter(None, (b.from_, b.to, b.station))) for b in request.blockades}
+    blocked = blocked_places(request)
     blocked |= {frozenset((slow.from_, slow.to)) for slow in request.speed_restrictions}
 
     def disruptions(path: Path) -> int:
@@ -43,6 +44,12 @@ def list_corridors(request: Request) -> list[Corridor]:
 
     order = sorted(kept, key=lambda path: (-disruptions(path), -sum(traffic[s] for s in kept[path])))
     return [Corridor(stations=list(path), disrupted=disruptions(path) > 0) for path in order]
+
+
+def blocked_places(request: Request) -> set[frozenset[str]]:
+    """Each closed section as its two ends, and each closed station alone. A broken-down train closes too."""
+    troubles: list[Blockade | Breakdown] = [*request.closures(), *request.state.breakdowns]
+    return {frozenset(filter(None, (each.from_, each.to, each.station))) for each in troubles}
 
 
 def _sections(path: Iterable[str]) -> frozenset[frozenset[str]]:

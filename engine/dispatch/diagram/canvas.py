@@ -74,6 +74,11 @@ class Pen:
         for x in (left, right):
             add(parent, "circle", cx=x, cy=y, r=2.6, fill=self.inks["text"])
 
+    def call(self, parent: Element, mark: LineMark, at: Point) -> None:
+        """A square for an extra stop, and a cross for a skipped one."""
+        shape = "h7v7h-7z" if mark == "extra_stop" else "l7 7m0 -7l-7 7"
+        self.line(parent, mark, f"M{at[0] - 3.5:.1f} {at[1] - 3.5:.1f}{shape}")
+
     def area(self, parent: Element, mark: AreaMark, corner: Point, opposite: Point) -> Element:
         self.areas.add(mark)
         return add(
@@ -98,5 +103,6 @@ class Pen:
 _AREAS: dict[AreaMark, tuple[Ink, str]] = {
     "closed": ("red", "M0 0L8 8M0 8L8 0"),
     "partly_closed": ("red", "M0 4H8"),
+    "breakdown": ("red", "M4 0V8"),
     "slow": ("amber", "M3 4H5"),
 }

@@ -7,7 +7,7 @@ from statistics import median
 
 from pydantic_core import PydanticCustomError
 
-from engine.dispatch.corridors import list_corridors
+from engine.dispatch.corridors import blocked_places, list_corridors
 from engine.dispatch.diagram.canvas import Point, text_width
 from engine.dispatch.journeys import BadChoice, Hop, Plan
 from engine.plotting import label
@@ -108,11 +108,16 @@ def period_in(plan: Plan, view: View) -> tuple[int, int]:
     request, result = plan.request, plan.result
     periods = [*request.blockades, *request.speed_restrictions]
     times: list[int] = [time for period in periods for time in (period.start, period.recovered)]
+    times += (time for broken in request.state.breakdowns for time in (broken.at, broken.until))
     if result.now is not None and result.recovery is not None and result.recovery > result.now:
         overrun = max((r.amount for r in result.relaxations if r.rule == "recovery"), default=0)
         times += result.now, result.recovery + round(60 * overrun)
+    if times and result.passengers and result.passengers.normal_from is not None:
+        times.append(result.passengers.normal_from)
     if not times:
-        times = [t for each in plan.journeys for t in (each.planned[0].departure, each.planned[-1].arrival)]
+        times = [
+            time for each in plan.journeys for hop in each.planned for time in (hop.departure, hop.arrival)
+        ]
 
     def chosen(parameter: str, written: str | None, default: int) -> int:
         try:
@@ -137,7 +142,7 @@ def lay_out(plan: Plan, view: View, above: float, below: float) -> Frame:
     """`above` and `below` are the pixels kept for headings and for the legend."""
     stations, (start, end), padding = stations_in(plan, view), period_in(plan, view), 12
     left = 22 + max(text_width(station_name(plan, station, view)) for station in stations)
-    blocked = {frozenset((blockade.from_, blockade.to)) for blockade in plan.request.blockades}
+    blocked = blocked_places(plan.request)
     pixels = view.height - above - below - 2 * padding
     for row in ROW_PIXELS:
         least = [BLOCKED_PIXELS if frozenset(ends) in blocked else row for ends in pairwise(stations)]

@@ -15,10 +15,14 @@ LineMark = Literal[
     "cancelled",
     "wrong_line",
     "diverted",
+    "empty",
+    "bus",
+    "extra_stop",
+    "skipped_stop",
     "turn",
     "yard_turn",
 ]
-AreaMark = Literal["closed", "partly_closed", "slow"]
+AreaMark = Literal["closed", "partly_closed", "breakdown", "slow"]
 
 FONT = "Inter, system-ui, 'Segoe UI', Helvetica, Arial, sans-serif"
 
@@ -69,6 +73,10 @@ STROKES: dict[LineMark, Stroke] = {
     "delayed": Stroke("amber", 2.8),
     "diverted": Stroke("green", 2.4, "10 3 2 3"),
     "wrong_line": Stroke("violet", 5.5, hollow=True),
+    "empty": Stroke("text", 1.5, "8 4"),
+    "bus": Stroke("green", 1.6, "1.5 2.5"),
+    "extra_stop": Stroke("green", 2),
+    "skipped_stop": Stroke("red", 2),
     "turn": Stroke("text", 1.7),
     "yard_turn": Stroke("text", 1.7, "2 3"),
 }
@@ -86,6 +94,11 @@ WORDS: dict[Language, dict[str, str]] = {
         "cancelled": "Cancelled",
         "wrong_line": "Wrong line",
         "diverted": "Diverted",
+        "empty": "Empty run",
+        "bus": "Replacement bus",
+        "extra_stop": "Extra stop",
+        "skipped_stop": "Skipped stop",
+        "breakdown": "Broken-down train",
         "turn": "Unit turns",
         "yard_turn": "Unit turns by the yard",
         "closed": "All tracks closed",
@@ -107,6 +120,11 @@ WORDS: dict[Language, dict[str, str]] = {
         "cancelled": "Cancelado",
         "wrong_line": "Vía contraria",
         "diverted": "Desviado",
+        "empty": "Marcha en vacío",
+        "bus": "Autobús de reemplazo",
+        "extra_stop": "Parada adicional",
+        "skipped_stop": "Parada suprimida",
+        "breakdown": "Tren averiado",
         "turn": "La formación invierte",
         "yard_turn": "Invierte por cochera",
         "closed": "Corte total",

@@ -4,6 +4,7 @@ from itertools import pairwise
 from math import inf
 from xml.etree.ElementTree import Element
 
+from engine.dispatch.corridors import blocked_places
 from engine.dispatch.diagram.canvas import TEXT_PIXELS, Pen, add, path_through, text_width
 from engine.dispatch.diagram.frame import BLOCKED_PIXELS, Frame, View, station_name
 from engine.dispatch.diagram.labels import Space
@@ -33,7 +34,7 @@ def draw_axes(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -
 
 def _name_stations(parent: Element, pen: Pen, frame: Frame, plan: Plan, view: View) -> None:
     """Those at a blockade are bold. Where not all fit, they go first, then turning points and the ends."""
-    closed = {end for each in plan.request.blockades for end in (each.from_, each.to, each.station)}
+    closed = {station for place in blocked_places(plan.request) for station in place}
     changes = plan.result.summary.changes if plan.result.summary else []
     turning = {station for change in changes for station in (*change.ends_at, *change.starts_at)}
     first, *_, last = frame.y
@@ -60,7 +61,10 @@ def draw_closures(parent: Element, pen: Pen, space: Space, plan: Plan, view: Vie
     areas: list[tuple[AreaMark, str, str, Clock, Clock]] = [
         ("slow", slow.from_, slow.to, slow.start, slow.end) for slow in plan.request.speed_restrictions
     ]
-    for blockade in plan.request.blockades:
+    for broken in plan.request.state.breakdowns:
+        here, there = broken.from_ or broken.station or "", broken.to or broken.station or ""
+        areas.append(("breakdown", here, there, broken.at, broken.until))
+    for blockade in plan.request.closures():
         here, there = blockade.from_ or blockade.station or "", blockade.to or blockade.station or ""
         tracks = (
             network.station_by_id[here] if here == there else network.section_between[here, there]
@@ -132,6 +136,8 @@ def draw_legend(parent: Element, pen: Pen, top: float, view: View) -> int:
         left = entry(line)
         if line in ("turn", "yard_turn"):
             pen.turn(parent, line, (left + 2, y - 3), (left + 22, y - 3), 7)
+        elif line in ("extra_stop", "skipped_stop"):
+            pen.call(parent, line, (left + 12, y))
         else:
             pen.line(parent, line, path_through([[(left, y), (left + 24, y)]]))
     for area in sorted(pen.areas):

@@ -34,7 +34,8 @@ def draw_trains(parent: Element, pen: Pen, space: Space, plan: Plan) -> None:
     """Each group has `data-train`, the train's position in the timetable, for pages that add to it."""
     frame = space.frame
     wrong_line = set(plan.result.summary.wrong_line if plan.result.summary else ())
-    since = min((blockade.start for blockade in plan.request.blockades), default=0)
+    starts = [blockade.start for blockade in plan.request.blockades]
+    since = min([*starts, *(broken.at for broken in plan.request.state.breakdowns)], default=0)
     lines = [
         line
         for index, journey in enumerate(plan.journeys)
@@ -44,18 +45,20 @@ def draw_trains(parent: Element, pen: Pen, space: Space, plan: Plan) -> None:
     crowded = len(lines) > CROWDED_FROM * (frame.right - frame.left) / 100
     for line in sorted(lines, key=lambda line: layers.index(line.mark)):
         group = add(parent, "g", data_train=str(line.train))
-        add(group, "title", label(plan.journeys[line.train].train, 200))
+        add(group, "title", label(plan.journeys[line.train].name, 200))
         pen.line(group, line.mark, path_through([line.points]))
         if crowded and line.label and line.label[1] in _UNCHANGED:
             group.set("stroke-opacity", "0.45")
         elif line.mark != "planned":
             space.cross(line.points, 0.3 if line.mark in _UNCHANGED else 1)
+    _draw_buses(parent, pen, frame, plan)
+    _draw_calls(parent, pen, frame, plan)
     _draw_turns(parent, pen, frame, plan, space)
     _draw_labels(parent, pen, lines, space, crowded)
 
 
 def _lines(frame: Frame, index: int, journey: Journey, wrong_line_since: float) -> Iterator[Line]:
-    name = label(journey.train, 16)
+    name = label(journey.name, 16)
     if not journey.runs and not journey.cancelled:
         for points in frame.lines(journey.planned):
             yield Line(index, "timetable", points, (name, "timetable"))
@@ -68,6 +71,8 @@ def _lines(frame: Frame, index: int, journey: Journey, wrong_line_since: float) 
         yield Line(index, "cancelled", points, None if journey.runs else (name, "cancelled"))
     for run in journey.runs:
         usual: LineMark = "shortened" if run.starts_short or run.ends_short else "on_time"
+        if not journey.planned:
+            usual = "empty"
         late = max(map(_lateness, run.moves))
         wrong_line = [move for move in run.moves if move.leg.wrong_line and move.arrival > wrong_line_since]
         ink: LineMark = "wrong_line" if wrong_line and usual == "on_time" else usual
@@ -100,6 +105,28 @@ def _lateness(move: Move) -> int:
     return max(move.late_leaving, move.late_arriving)
 
 
+def _draw_buses(parent: Element, pen: Pen, frame: Frame, plan: Plan) -> None:
+    for trip in plan.result.buses.trips if plan.result.buses else ():
+        in_view = trip.departure <= frame.end and trip.arrival >= frame.start
+        if in_view and trip.from_ in frame.y and trip.to in frame.y:
+            group = add(parent, "g")
+            add(group, "title", label(f"{trip.bus} {trip.departure}–{trip.arrival}", 200))
+            ends = [(frame.x(trip.departure), frame.y[trip.from_]), (frame.x(trip.arrival), frame.y[trip.to])]
+            pen.line(group, "bus", path_through([ends]))
+
+
+def _draw_calls(parent: Element, pen: Pen, frame: Frame, plan: Plan) -> None:
+    for index, journey in enumerate(plan.journeys):
+        if not journey.stated:
+            continue
+        marks: dict[str, LineMark] = dict.fromkeys(journey.stated.extra_stops, "extra_stop")
+        marks |= dict.fromkeys(journey.stated.skipped_stops, "skipped_stop")
+        for move in (move for run in journey.runs for move in run.moves) if marks else ():
+            at = frame.x(move.arrival), frame.y.get(move.destination, -1)
+            if move.destination in marks and frame.holds(at):
+                pen.call(add(parent, "g", data_train=str(index)), marks[move.destination], at)
+
+
 def _draw_turns(parent: Element, pen: Pen, frame: Frame, plan: Plan, space: Space) -> None:
     """Turns that overlap at a station hang at different depths."""
     position = {journey.train: index for index, journey in enumerate(plan.journeys)}
@@ -119,13 +146,14 @@ def _draw_turns(parent: Element, pen: Pen, frame: Frame, plan: Plan, space: Spac
         group = add(
             parent, "g", data_train=str(position[run.train]), data_onto=str(position[following.train])
         )
-        add(group, "title", label(f"{arriving.leg.unit}: {run.train} → {following.train}", 200))
+        names = " → ".join(plan.journey_of[each.train].name for each in (run, following))
+        add(group, "title", label(f"{arriving.leg.unit}: {names}", 200))
         pen.turn(group, "yard_turn" if leaving.leg.from_yard else "turn", start, end, depth)
         space.reserve((start[0], min(y, y + depth)), (end[0], max(y, y + depth)))
 
 
 def _draw_labels(parent: Element, pen: Pen, lines: list[Line], space: Space, crowded: bool) -> None:
-    importance = ["delayed", "cancelled", "shortened", "wrong_line", *_UNCHANGED]
+    importance = ["delayed", "cancelled", "shortened", "wrong_line", "empty", *_UNCHANGED]
     named = sorted(
         ((line, *line.label) for line in lines if line.label), key=lambda each: importance.index(each[2])
     )

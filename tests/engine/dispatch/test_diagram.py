@@ -7,6 +7,7 @@ import pytest
 
 from engine.dispatch.diagram import View, draw_diagram
 from engine.dispatch.journeys import BadChoice, read_plan
+from schemas.plan import TrainPlan
 from schemas.request import Request
 from schemas.result import Result
 
@@ -60,6 +61,22 @@ def test_the_legend_explains_what_is_drawn_and_nothing_else(plan_of, on_time):
     drawing = Drawing(plan_of(legs, on_time[1], summary={"wrong_line": ["1"]}), language="es")
     assert drawing.lines("wrong_line") == [("Kelm 07:00", "Lund 07:10")]
     assert drawing.texts[-3:] == ["Circula según horario", "Vía contraria", "Corte parcial"]
+
+
+def test_a_long_closure_a_breakdown_and_what_is_done_about_them_are_drawn(document, plan_of, on_time):
+    document["timetable"]["trains"][0]["name"] = "IC 7"
+    document["blockades"] = [{"from": "K", "to": "M", "start": "07:20", "end": "07:30"}]
+    document["state"] = {"breakdowns": [{"train": "2", "station": "L", "at": "07:08", "until": "07:15"}]}
+    bus = {"bus": "bus-1-1", "from": "K", "to": "M", "departure": "07:20", "arrival": "07:50", "seats": 50}
+    plan = plan_of(*on_time, buses={"trips": [bus]})
+    trains = plan.result.trains
+    trains[0].skipped_stops, trains[1].extra_stops = ["L"], ["L"]
+    trains.append(TrainPlan(id="empty-1", empty=True, legs=trains[1].legs[:1]))
+    drawing = Drawing(read_plan(plan.request, plan.result))
+    assert (len(drawing.drawn("closed")), len(drawing.drawn("breakdown"))) == (2, 1)
+    assert drawing.lines("bus") == [("Kelm 07:20", "Moor 07:50")]
+    assert drawing.lines("empty") == [("Moor 07:00", "Lund 07:08")]
+    assert {"IC 7", "Extra stop", "Skipped stop", "Broken-down train"} <= set(drawing.texts)
 
 
 def test_a_stretch_and_a_period_can_be_chosen(plan_of, on_time):
