@@ -2,12 +2,14 @@
 
 import os
 import signal
+from collections import Counter
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
 from service.cli.files import EncodingOption, RequestFile, as_model, read_document
 from service.cli.solved import RAILWAY, read_solved
 from service.cli.terminal import JsonFlag, note, refuse, say
@@ -15,19 +17,31 @@ from service.cli.terminal import JsonFlag, note, refuse, say
 if TYPE_CHECKING:
     from engine.replanning.revising import Revised
     from schemas.incident import Changes, LiveReport
-    from schemas.plan import TrainPlan
     from schemas.problem import FieldError
     from schemas.request import Request
+    from schemas.result import Result
 
 UNMATCHED_LINES = 10
+_FLAGS = {
+    "breakdowns/train": "breakdown",
+    "breakdowns/at": "start",
+    "breakdowns/until": "end",
+    "spare_units/station": "spare",
+    "buses/count": "buses",
+    **{f"buses/{field}": f"bus_{field}" for field in ("from", "to", "minutes", "seats", "call_out")},
+}
+"""The flags that are not called as their fields are."""
 
 
+@takes_demand
 def solve(
     request_file: RequestFile,
     first: Annotated[
-        str | None, typer.Option("--from", metavar="STATION", help="Block the section from here.")
+        str | None, typer.Option("--from", metavar="STATION", help="Block the line from here.")
     ] = None,
-    last: Annotated[str | None, typer.Option("--to", metavar="STATION", help="Its other end.")] = None,
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="STATION", help="Its other end, near or far.")
+    ] = None,
     station: Annotated[
         str | None, typer.Option("--station", metavar="STATION", help="Block a station instead.")
     ] = None,
@@ -54,6 +68,32 @@ def solve(
     models: Annotated[str | None, typer.Option(metavar="LIST", help="Among orig,tif,compact.")] = None,
     scope: Annotated[str | None, typer.Option(metavar="grow|full", help="How much is modelled.")] = None,
     encoding: EncodingOption = None,
+    via: Annotated[
+        list[str] | None, typer.Option(metavar="STATION", help="On the way, where there are two.")
+    ] = None,
+    breakdown: Annotated[
+        str | None, typer.Option(metavar="TRAIN", help="It stands at that place, instead of a blockade.")
+    ] = None,
+    recovers: Annotated[bool, typer.Option("--recovers", help="It may go on at --end.")] = False,
+    objective: Annotated[
+        Literal["trains", "passengers"] | None, typer.Option(help="Whose losses count.")
+    ] = None,
+    extra_stops: Annotated[bool | None, typer.Option(help="Fast trains may stop.")] = None,
+    skip_stops: Annotated[bool | None, typer.Option(help="Late trains may skip stops.")] = None,
+    empty_runs: Annotated[bool | None, typer.Option(help="Units may run empty by day.")] = None,
+    spare: Annotated[
+        list[str] | None, typer.Option(metavar="STATION", help="A spare unit is there; repeat for more.")
+    ] = None,
+    buses: Annotated[int | None, typer.Option(metavar="N", help="Replacement buses to be had.")] = None,
+    bus_minutes: Annotated[float | None, typer.Option(metavar="MINUTES", help="Their running time.")] = None,
+    bus_seats: Annotated[int | None, typer.Option(metavar="N", help="Default: 50.")] = None,
+    bus_call_out: Annotated[float | None, typer.Option(metavar="MINUTES", help="Default: 30.")] = None,
+    bus_from: Annotated[
+        str | None, typer.Option(metavar="STATION", help="Default: the closure's end.")
+    ] = None,
+    bus_to: Annotated[str | None, typer.Option(metavar="STATION", help="Default: its other end.")] = None,
+    orders: Annotated[bool, typer.Option("--orders", help="Give the orders too.")] = False,
+    demand: DemandFiles = NO_DEMAND,
 ) -> None:
     """Race the models here, with no server. Ctrl-C keeps the best plan so far.
 
@@ -61,6 +101,7 @@ def solve(
     """
     import logging
 
+    from engine.dispatch.orders import orders_of
     from engine.replanning.changes import changes_between
     from engine.rescheduling.admission import admit
     from schemas.incident import SolvedIncident
@@ -68,36 +109,46 @@ def solve(
     from service.cli.plan import ProgressLines, finish_with
     from service.logs import start_logging
 
-    place = _given({"from": first, "to": last, "station": station, "tracks": tracks, "start": start})
-    ending = _given({"end": end, "recovery": recovery})
-    flags = ({"blockades": [place | ending]} if place else ending) | _given(
+    place = _given(
+        {"from": first, "to": last, "via": via, "station": station, "tracks": tracks, "start": start}
+    )
+    trouble = _trouble(place, _given({"end": end, "recovery": recovery}), breakdown, recovers)
+    spares = [{"station": name, "count": count} for name, count in Counter(spare).items()]
+    measures = {"extra_stops": extra_stops, "skip_stops": skip_stops, "empty_runs": empty_runs}
+    bus = {"count": buses, "minutes": bus_minutes, "seats": bus_seats, "call_out": bus_call_out}
+    bus_service = _given({"from": bus_from, "to": bus_to} | bus)
+    flags = trouble | _given(
         {
             "now": now,
             "trip_updates": trip_updates and _read_message(trip_updates),
-            "rules": _given({"max_delay": max_delay}) or None,
+            "rules": _given({"max_delay": max_delay, "objective": objective} | measures) or None,
+            "state": trouble.get("state", {}) | _given({"spare_units": spares or None}) or None,
         }
     )
     chosen = None if models is None else models.replace(",", " ").split()
     solving = _checked(_given({"time_limit": time_limit, "models": chosen, "scope": scope}))
-    adds = bool(flags or news or replan)
+    adds = bool(flags or bus_service or news or replan or demand.paths)
     if csv and (csv.is_dir() or not os.access(csv if csv.exists() else csv.parent, os.W_OK)):
         refuse(f"{csv}: The plan cannot be written there.")
 
-    in_force = None
+    earlier = None
     if replan:
         request, earlier = read_solved(request_file, replan, encoding, as_solved=True)
-        in_force = earlier.trains if earlier.has_plan else None
     else:
         request = as_model(
             request_file, read_document(request_file, encoding), Request, None if adds else admit
         )
-    live = None
+    request, live = demand.onto(request, encoding), None
+    if bus_service:
+        flags["buses"] = [_across_closure(request, place) | bus_service]
     if adds:
         written = read_document(news, encoding) if news else {}
         if not isinstance(written, dict):
             refuse(f"{news}: Expected an object in braces.")
+        own_demand = demand.paths or "demand" in written or (earlier and "demand" in (earlier.incident or ()))
+        railway = RAILWAY if own_demand else {*RAILWAY, "demand"}
         files = {"": request_file, "in_force": replan} | dict.fromkeys(written, news)
-        revised = _revised(request, written, flags, in_force, files)
+        revised = _revised(request, written, flags, earlier, files)
         request, live = revised.request, revised.live
     request.solve = request.solve.model_copy(update=solving)
     if live:
@@ -113,9 +164,10 @@ def solve(
     if request.in_force is not None and result.has_plan:
         changes = changes_between(request.network, request.in_force, result.trains)
     if adds:
-        incident = request.model_dump(mode="json", exclude=RAILWAY, exclude_unset=True)
+        incident = request.model_dump(mode="json", exclude=railway, exclude_unset=True)
         result = SolvedIncident(**dict(result), incident=incident, live=live, changes=changes)
-    finish_with(request, result, as_json)
+    given = orders_of(request, result, earlier) if orders and result.has_plan else None
+    finish_with(request, result, as_json, given)
     if changes and not as_json:
         _print_changes(changes)
     if csv:
@@ -129,6 +181,28 @@ def solve(
 
 def _given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
+
+
+def _trouble(
+    place: dict[str, Any], ending: dict[str, Any], train: str | None, recovers: bool
+) -> dict[str, Any]:
+    """A blockade, a breakdown, or only a new end."""
+    if train is None:
+        if recovers:
+            refuse("--recovers: This describes a breakdown; name the train with --breakdown.")
+        return {"blockades": [place | ending]} if place else ending
+    for flag in sorted(place.keys() & {"via", "tracks"}):
+        refuse(f"--{flag}: A broken-down train stands on one track, at --station or between --from and --to.")
+    where = {name: value for name, value in place.items() if name != "start"}
+    times = _given({"at": place.get("start"), "until": ending.get("end")})
+    broken = {"train": train, **where, **times, "unit": "recovers" if recovers else "withdrawn"}
+    return {"state": {"breakdowns": [broken]}} | _given({"recovery": ending.get("recovery")})
+
+
+def _across_closure(request: "Request", place: dict[str, Any]) -> dict[str, Any]:
+    """The two ends of the closure that the flags give, or else of the request's first."""
+    ends = [place, *({"from": blockade.from_, "to": blockade.to} for blockade in request.blockades)]
+    return next(({"from": e["from"], "to": e["to"]} for e in ends if e.get("from") and e.get("to")), {})
 
 
 def _checked(solving: dict[str, Any]) -> dict[str, Any]:
@@ -156,7 +230,7 @@ def _revised(
     request: "Request",
     written: dict[str, Any],
     flags: dict[str, Any],
-    in_force: list["TrainPlan"] | None,
+    earlier: "Result | None",
     files: dict[str, Path | None],
 ) -> "Revised":
     """`files` says where each field that is not a flag was read, and under "" where the rest was."""
@@ -168,17 +242,24 @@ def _revised(
     from service.intake import Invalid, explained
 
     def worded(error: "FieldError") -> str:
-        field, *inside = (error.pointer or "/").split("/")[1:]
-        if field not in flags:
+        names = [name for name in (error.pointer or "/").split("/")[1:] if not name.isdigit()]
+        field = names[0]
+        if field not in flags or (field in written and not flags[field].keys() & names[1:2]):
             return f"{files.get(field, files[''])}: {error.pointer}: {error.detail}"
-        flag = "--" + next((name for name in inside if not name.isdigit()), field).replace("_", "-")
+        flag = "--" + _FLAGS.get("/".join(names[-2:]), names[-1]).replace("_", "-")
         return f"{flag} is missing." if error.code == "missing" else f"{flag}: {error.detail}"
 
-    for field in written.keys() & flags.keys():
-        refuse(f"{files[field]}: /{field}: It is also given by a flag; give it once.")
+    news = written | flags
+    for field in sorted(written.keys() & flags.keys()):
+        ours, theirs = flags[field], written[field]
+        if not (isinstance(ours, dict) and isinstance(theirs, dict)) or ours.keys() & theirs.keys():
+            refuse(f"{files[field]}: /{field}: It is also given by a flag; give it once.")
+        news[field] = theirs | ours
+    in_force = earlier.trains if earlier and earlier.has_plan else None
+    buses = earlier.buses.trips if earlier and earlier.buses else []
     try:
         with explained(Revision), service_day(start_of(request.timetable)):
-            revised = revise(request, Revision.model_validate(written | flags), in_force)
+            revised = revise(request, Revision.model_validate(news), in_force, buses_in_force=buses)
             admit(revised.request)
     except Invalid as invalid:
         refuse(*map(worded, invalid.errors))

@@ -28,7 +28,8 @@ def read_solved(
     if isinstance(document, dict) and isinstance(document.get("result"), dict):
         document = document["result"]
     result = as_model(result_file, document, SolvedIncident)
-    if result.incident is not None and (as_solved or request.model_fields_set == RAILWAY):
+    if result.incident is not None and (as_solved or request.model_fields_set <= {*RAILWAY, "demand"}):
         railway: dict[str, Any] = {name: getattr(request, name) for name in RAILWAY}
-        request = as_model(result_file, result.incident | railway, Request)
+        demand = {} if request.demand is None else {"demand": request.demand}
+        request = as_model(result_file, demand | result.incident | railway, Request)
     return request, result

@@ -28,6 +28,13 @@ def test_a_plan_from_flags_verifies_and_is_planned_again(railmend, tmp_path):
     assert "2 is up to 2 min earlier" in second.stdout
 
 
+def test_a_breakdown_gets_its_orders(railmend):
+    flags = ("--breakdown", 1, "--station", "Lund", "--start", "07:10", "--end", "07:25", "--recovers")
+    printed = railmend("solve", "line.json", *flags, "--max-delay", 20, "--orders").stdout
+    assert "Lund: train 1 stands 07:10–07:25, and may go on" in printed
+    assert "1 leaves Lund at 07:25 (+15 min), because it has broken down at Lund, until 07:25." in printed
+
+
 def test_a_result_cannot_choose_the_request_that_it_is_checked_against(railmend, tmp_path):
     (tmp_path / "short.json").write_text(railmend("solve", "request.json", "--end", "06:58", "--json").stdout)
     refused = railmend("verify", "request.json", "short.json")
@@ -41,6 +48,12 @@ def test_a_result_cannot_choose_the_request_that_it_is_checked_against(railmend,
         ((*BLOCKADE, "--to", "Lunt"), "--to: Unknown station 'Lunt'. Did you mean 'Lund'?"),
         (BLOCKADE[:-2], "--end is missing."),
         ((*BLOCKADE, "--trip-updates", "line.json"), "--trip-updates: This is not a GTFS-Realtime message"),
+        ((*BLOCKADE, "--buses", 2), "--bus-minutes is missing."),
+        ((*BLOCKADE, "--spare", "Kiel"), "--spare: Unknown station 'Kiel'"),
+        (
+            ("--breakdown", 9, "--station", "L", "--start", "07:10", "--end", "07:20"),
+            "--breakdown: Unknown train",
+        ),
         (("--news", "request.json"), "request.json: /network: Unknown field"),
     ],
 )
