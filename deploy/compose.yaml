@@ -54,7 +54,8 @@ services:
   redis:
     image: redis:7.4-alpine
     restart: unless-stopped
-    command: [redis-server, --appendonly, "yes", --appendfsync, always, --requirepass, "${REDIS_PASSWORD:?}"]
+    command: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory, 2gb,
+              --requirepass, "${REDIS_PASSWORD:?}"]
     environment:
       REDISCLI_AUTH: ${REDIS_PASSWORD:?}
     volumes: [redis:/data]

@@ -16,8 +16,9 @@ from schemas.disruption import Blockade, Pin, SpeedRestriction, State, Unpin
 from schemas.feeds import Unmatched
 from schemas.job import Job, JobSummary
 from schemas.network import Network
+from schemas.plan import TrainPlan
 from schemas.request import Request, Rules, Solve
-from schemas.result import Result, Status
+from schemas.result import Result, StationStock, Status, Working
 from schemas.timetable import Date, Timetable
 
 MAX_WHAT_IFS = 8
@@ -211,6 +212,17 @@ class SolvedIncident(Result):
     """The whole request, but for `network` and `timetable`."""
     live: LiveReport | None = None
     changes: Changes | None = None
+
+
+class UndisturbedDay(Output):
+    """What an answer with only the changed trains leaves out."""
+
+    class Stock(Output):
+        workings: list[Working]
+        stations: list[StationStock]
+
+    trains: list[TrainPlan]
+    rolling_stock: Stock
 
 
 class Chain(Output):

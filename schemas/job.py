@@ -21,7 +21,7 @@ class JobSummary(Output):
     started_at: datetime | None = None
     finished_at: datetime | None = None
     error: str | None = None
-    """Why the job failed."""
+    """Why the job failed, or was ended at one of its budgets."""
 
 
 class Job(JobSummary):

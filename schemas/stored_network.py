@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 from pydantic_core import PydanticCustomError
 
 from schemas.base import Id, Output, Text
+from schemas.demand import Demand
 from schemas.result import Notice
 from schemas.timetable import Railway
 
@@ -47,6 +48,8 @@ class NetworkSummary(Output):
     sections: int
     trains: int
     units: int
+    demand_rows: int | None = None
+    """Of the demand that is stored with it, if any is."""
     assumptions: list[Notice]
     warnings: list[Notice]
     """Where the timetable does not fit the stated tracks and units."""
@@ -54,6 +57,10 @@ class NetworkSummary(Output):
 
 class StoredNetwork(NetworkSummary, Railway):
     pass
+
+
+class StoredDemand(Output):
+    demand: Demand
 
 
 class NetworkList(Output):

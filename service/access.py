@@ -23,7 +23,7 @@ def needs_key(path: str) -> bool:
 
 
 class Access:
-    """Middleware. It leaves the caller's name in `request.state.caller`."""
+    """Middleware. It leaves the caller's name in `request.state.caller`, beside `reads_only`."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._settings = app, settings
@@ -36,6 +36,7 @@ class Access:
             await send(message)
 
         request = Request(scope)
+        request.state.reads_only = False
         try:
             request.state.caller = self._caller(request)
         except Refusal as refusal:
@@ -63,6 +64,7 @@ class Access:
             raise Refusal(
                 403, "forbidden", f"This key may only read; {request.method} needs a dispatching key."
             )
+        request.state.reads_only = True
         return reader
 
 

@@ -6,6 +6,8 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from service.access import Access
+from service.bell import Bell
+from service.delivery import Delivery
 from service.openapi import complete_openapi
 from service.problems import answer_errors_as_problems
 from service.routers import ROUTERS
@@ -34,6 +36,8 @@ def create_app(store: Store, settings: Settings) -> FastAPI:
     app = describe_app()
     app.state.store, app.state.settings, app.state.tally = store, settings, Tally()
     app.state.closing = False  # Set at shutdown, when requests that wait must answer with what there is.
+    app.state.bell = Bell()
+    app.add_middleware(Delivery)
     app.add_middleware(Access, settings=settings)
     app.add_middleware(Traffic, tally=app.state.tally)
     return app

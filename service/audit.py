@@ -8,6 +8,10 @@ from redis.client import Pipeline
 
 from schemas.audit import AuditEntry
 from workers.store import FORMAT, PREFIX, Store, check_format
+from workers.transactions import atomically
+
+ENTRY_BYTES = 250
+MIN_ENTRIES = 1_000
 
 _TRAIL = f"{PREFIX}audit"
 _ANNOUNCED = ("accepted", "withdrawn")
@@ -21,6 +25,9 @@ def record(
 
     It blocks, so call it off the event loop. In the deed's own transaction, both are stored or neither.
     """
+    store: Store = http.app.state.store
+    if transaction is None:
+        return atomically(store.redis, lambda deed: record(http, action, subject, deed, **details), True)
     entry = AuditEntry(
         at=datetime.now(UTC),
         who=http.state.caller,
@@ -29,12 +36,10 @@ def record(
         subject=subject,
         details=details,
     )
-    store: Store = http.app.state.store
-    redis = store.redis if transaction is None else transaction
-    redis.xadd(_TRAIL, {"format": FORMAT, "entry": entry.model_dump_json()})
+    transaction.xadd(_TRAIL, {"format": FORMAT, "entry": entry.model_dump_json()})
     if action in _ANNOUNCED:
         *_, kind, job_id = subject.split("/")
-        store.announce(kind, job_id, action, redis)
+        store.announce(kind, job_id, action, transaction)
 
 
 def page(store: Store, limit: int, before: str | None) -> tuple[list[AuditEntry], str | None]:
@@ -46,6 +51,8 @@ def page(store: Store, limit: int, before: str | None) -> tuple[list[AuditEntry]
     return entries, rows[limit - 1][0].decode() if len(rows) > limit else None
 
 
-def forget(store: Store, before: float) -> None:
-    """Drop what was recorded before this Unix time."""
+def forget(store: Store, before: float, budget: float | None) -> None:
+    """Drop what was recorded before this Unix time, and the oldest of what takes more bytes than this."""
     store.redis.xtrim(_TRAIL, minid=max(0, int(before * 1000)), approximate=False)
+    if budget is not None:
+        store.redis.xtrim(_TRAIL, maxlen=max(MIN_ENTRIES, int(budget / ENTRY_BYTES)), approximate=False)

@@ -9,29 +9,39 @@ from time import time
 
 from redis import RedisError
 
-from service import audit, webhooks
+from service import audit, retention, webhooks
+from service.bell import Bell
+from service.errands import ERRANDS
 from service.settings import Settings
 from service.traffic import Tally
+from workers.cache import MEGABYTE
 from workers.jobs import recover_abandoned
-from workers.retention import forget_ended
+from workers.room import room_of
 from workers.store import Store
 
 logger = logging.getLogger(__name__)
 
+HISTORY_SHARE = 0.25
+"""Of the store's limit, unless a setting gives the history's size."""
+AUDIT_SHARE = 0.25
+"""The audit trail may take this share of the history's size, on top of it."""
 _DAY_SECONDS = 86_400
 
 
 @contextmanager
-def doing_chores(store: Store, settings: Settings, tally: Tally) -> Iterator[None]:
+def doing_chores(store: Store, settings: Settings, tally: Tally, bell: Bell) -> Iterator[None]:
     urls, secret = settings.webhook_urls, settings.webhook_secret or ""
     every: list[tuple[float, Callable[[], None]]] = [
         (1, partial(recover_abandoned, store)),
         (1, partial(tally.flush, store)),
         (5, partial(_forget_old_records, store, settings)),
+        (1, _RoomWatch(store).look),
+        (5, ERRANDS.dismiss_idle),
         (0.25 if urls else 5, partial(webhooks.distribute, store, urls)),
         *((0.25, webhooks.Sender(store, str(url), secret).send_due) for url in urls),
     ]
     over = Event()
+    Thread(target=bell.relay, args=(store, over), daemon=True).start()
     for seconds, chore in every:
         Thread(target=_repeat, args=(chore, seconds, over), daemon=True).start()
     try:
@@ -53,7 +63,30 @@ def _repeat(chore: Callable[[], None], seconds: float, over: Event) -> None:
 
 
 def _forget_old_records(store: Store, settings: Settings) -> None:
-    if settings.retention_days:
-        forget_ended(store, time() - settings.retention_days * _DAY_SECONDS)
-    if settings.audit_days:
-        audit.forget(store, time() - settings.audit_days * _DAY_SECONDS)
+    def before(days: float) -> float:
+        return days and time() - days * _DAY_SECONDS
+
+    def budget(days: float, share: float) -> float | None:
+        """What is to be kept for ever has no size, unless the settings give it one."""
+        if settings.history_mb is not None:
+            return share * settings.history_mb * MEGABYTE
+        return share * HISTORY_SHARE * room_of(store).limit if days else None
+
+    retention.tidy(store, before(settings.retention_days), budget(settings.retention_days, 1))
+    audit.forget(store, before(settings.audit_days), budget(settings.audit_days, AUDIT_SHARE))
+
+
+class _RoomWatch:
+    """Logs when the store becomes full, and when it has room again."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._cause: str | None = None
+
+    def look(self) -> None:
+        full = room_of(self._store).full
+        if full and full.cause != self._cause:
+            logger.error("%s", full)
+        elif self._cause and not full:
+            logger.warning("The store has room again")
+        self._cause = full.cause if full else None

@@ -3,6 +3,8 @@
 from redis import RedisError
 
 from workers.embedded import CannotStart
+from workers.migration import migrate
+from workers.room import fullness_in
 from workers.store import Store
 
 
@@ -14,3 +16,13 @@ def connect(url: str, max_queued: int | None = None, patient: bool = False) -> S
     except (RedisError, TypeError) as error:  # An unknown option in the URL is a TypeError.
         raise CannotStart(f"Cannot reach Redis: {error}") from None
     return store
+
+
+def bring_up_to_date(store: Store) -> None:
+    try:
+        migrate(store)
+    except RedisError as error:
+        cause = fullness_in(error, store) or error
+        raise CannotStart(
+            f"The store's migration has stopped, and goes on at the next start: {cause}"
+        ) from None

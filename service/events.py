@@ -1,6 +1,5 @@
 """A job's changes as server-sent events."""
 
-import asyncio
 from collections.abc import AsyncIterator
 from time import monotonic
 
@@ -9,15 +8,21 @@ from fastapi.concurrency import run_in_threadpool
 from redis import RedisError
 
 from schemas.job import ENDED
+from service.bell import Ring
 from workers.store import Store
 
 MEDIA_TYPE = "text/event-stream"
-POLL_SECONDS = 0.1
 KEEP_ALIVE_SECONDS = 10
 """Proxies drop a connection that stays silent."""
 
 
 async def follow(http: Request, store: Store, job_id: str) -> AsyncIterator[bytes]:
+    async with http.app.state.bell.listening(job_id) as ring:
+        async for event in _changes(http, store, job_id, ring):
+            yield event
+
+
+async def _changes(http: Request, store: Store, job_id: str, ring: Ring) -> AsyncIterator[bytes]:
     """Each event is the whole present state, so a client that reconnects has missed nothing."""
     sent: dict[bytes, bytes | None] = {}
     last_sent = monotonic()
@@ -46,4 +51,4 @@ async def follow(http: Request, store: Store, job_id: str) -> AsyncIterator[byte
         if monotonic() - last_sent > KEEP_ALIVE_SECONDS:
             last_sent = monotonic()
             yield b": waiting\n\n"
-        await asyncio.sleep(POLL_SECONDS)
+        await ring.wait()

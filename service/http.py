@@ -1,16 +1,23 @@
 """What routes take from an HTTP request: the store, the body, and the wish to wait."""
 
+import asyncio
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from email.message import Message
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, TypeVar
 
+from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Header, Query, Request, Response
 from starlette.requests import ClientDisconnect
 
 from engine.readers.documents import MAX_DOCUMENT_BYTES, TOO_LARGE, read_json
+from service.bodies import check_counts
+from service.errands import unwanted
 from service.problems import Refusal
 from workers.store import Store
+
+T = TypeVar("T")
 
 MAX_WAIT_SECONDS = 300
 MAX_PAGE = 200
@@ -24,7 +31,32 @@ class Body:
 
     def json(self) -> Any:
         """Slow for a large body, so call it off the event loop."""
+        check_counts(self.data)
         return read_json(self.data, self.charset)
+
+
+@dataclass(frozen=True)
+class Wish:
+    """When a client wants to be answered about a job, and with how much of its result."""
+
+    seconds: int = 0
+    at_first_plan: bool = False
+    changes_only: bool = False
+
+
+async def while_wanted(http: Request, work: Callable[[], T], limiter: CapacityLimiter) -> T:
+    """Work in a thread, whose errands are killed when the client leaves or the service stops."""
+
+    async def until_gone() -> None:
+        while (await http.receive())["type"] != "http.disconnect":
+            pass
+
+    gone = asyncio.create_task(until_gone())
+    unwanted.set(lambda: gone.done() or http.app.state.closing)
+    try:
+        return await to_thread.run_sync(work, limiter=limiter)
+    finally:
+        gone.cancel()
 
 
 def download(table: bytes, filename: str) -> Response:
@@ -62,7 +94,19 @@ async def _wait(
     return min(int(match[1]), MAX_WAIT_SECONDS) if match else 0
 
 
+async def _wish(
+    seconds: Annotated[int, Depends(_wait)],
+    until: Annotated[Literal["end", "plan"], Query(description="What `Prefer: wait` waits for")] = "end",
+    trains: Annotated[
+        Literal["all", "changed"],
+        Query(description="`changed`: only the trains, workings and stocks that an incident's plan changes"),
+    ] = "all",
+) -> Wish:
+    return Wish(seconds, until == "plan", trains == "changed")
+
+
 PageSize = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 TheBody = Annotated[Body, Depends(_body)]
 TheStore = Annotated[Store, Depends(_store)]
+TheWish = Annotated[Wish, Depends(_wish)]
 WaitSeconds = Annotated[int, Depends(_wait)]

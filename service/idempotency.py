@@ -1,6 +1,5 @@
 """`Idempotency-Key`: a post that is sent again is answered with what the first one made."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Annotated, Any
@@ -9,7 +8,8 @@ from fastapi import Depends, Header, Request
 
 from service.http import TheBody
 from service.problems import Refusal
-from workers.store import FORMAT, PREFIX, Store, check_format
+from workers.store import FORMAT, PREFIX, check_format
+from workers.transactions import Transaction
 
 RECEIPT_KEPT_SECONDS = 86_400
 
@@ -25,18 +25,24 @@ class Posting:
             detail = "This Idempotency-Key was used for another request. Give each request a key of its own."
             raise Refusal(422, "idempotency-key-reused", detail)
 
-    def once(self, store: Store, make: Callable[[], str]) -> str:
-        """For a post that makes no job: what `make` returned the first time."""
-        redis: Any = store.redis
-        key = f"{PREFIX}receipt:{self.id}"
-        version, fingerprint, outcome = redis.hmget(key, "format", "fingerprint", "outcome")
-        if version is not None:
-            check_format("The receipt", version)
-            self.check(fingerprint)
-            return str(outcome.decode())
-        receipt = {"format": FORMAT, "fingerprint": self.fingerprint, "outcome": (made := make())}
-        redis.pipeline().hset(key, mapping=receipt).expire(key, RECEIPT_KEPT_SECONDS).execute()
-        return made
+    def earlier(self, transaction: Transaction) -> bytes | None:
+        """For a post that makes no job: the outcome on its receipt, if it has one."""
+        fields = ("format", "fingerprint", "outcome")
+        version, fingerprint, outcome = (transaction.see("HGET", self._receipt, field) for field in fields)
+        if None in (version, fingerprint, outcome):
+            return None
+        check_format("The receipt", version)
+        self.check(fingerprint)
+        return bytes(outcome)
+
+    def give_receipt(self, outcome: bytes, transaction: Transaction) -> None:
+        receipt: dict[Any, Any] = {"format": FORMAT, "fingerprint": self.fingerprint, "outcome": outcome}
+        transaction.hset(self._receipt, mapping=receipt)
+        transaction.expire(self._receipt, RECEIPT_KEPT_SECONDS)
+
+    @property
+    def _receipt(self) -> str:
+        return f"{PREFIX}receipt:{self.id}"
 
 
 def _posting(

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from schemas.problem import FieldError
+from service.bodies import validated
 from service.faults import explain
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -34,7 +35,7 @@ def explained(model: type[BaseModel]) -> Iterator[None]:
 def take_in(document: Any, model: type[ModelT], admit: Callable[[ModelT], None] | None = None) -> ModelT:
     """Every posted body and every file becomes a model here, or raises `Invalid`."""
     with explained(model):
-        request = model.model_validate(document)
+        request = validated(document, model)
         if admit:
             admit(request)
     return request

@@ -1,32 +1,38 @@
-"""Storing an operator's railway, and getting it back for any service day. All of it blocks."""
+"""Storing an operator's railway, and getting it back for any service day. All of it blocks.
+
+A function that takes a transaction adds a version to it, and must be called inside a lane of errands.
+"""
 
 import datetime as dt
-import io
 import uuid
-import zipfile
-from dataclasses import replace
-from functools import lru_cache
-from threading import RLock
+from collections import deque
+from math import ceil
+from time import monotonic
 from typing import Any
 
-from engine.feeds.amending import amend
-from engine.feeds.corrections import read_corrections
+from engine.demand.reading import DemandOptions
 from engine.feeds.errors import FeedError
-from engine.feeds.gtfs_import import import_gtfs
-from engine.feeds.service_days import nearest_day
-from engine.feeds.sheet_import import import_sheet
-from engine.readers.archives import DAMAGE
-from engine.readers.grids import TableError
-from engine.readers.text import TextError, decode
 from schemas.base import did_you_mean
-from schemas.feeds import Imported
 from schemas.result import Notice
-from schemas.stored_network import NetworkSummary, NetworkUpload, Source
+from schemas.stored_network import NetworkSummary
 from schemas.timetable import Railway
-from workers.networks import TABLES, Day, Networks, Upload
+from service import building
+from service.building import Built
+from service.errands import ERRANDS
+from service.http import Body
+from service.problems import Refusal
+from workers.cache import MEGABYTE, Cache
+from workers.contents import Content, Contents
+from workers.days import prepared_day, railway_json, with_demand
+from workers.networks import Day, Networks, Recipe, Upload
+from workers.room import check_room
+from workers.transactions import Transaction
 
-_ONE_DAY_AT_A_TIME = RLock()
-"""Incidents that arrive together then import their day once."""
+READERS_DAYS_A_MINUTE = 12
+"""How many days each API process imports for all reading keys together."""
+
+_OTHER_DAYS = Cache(100 * MEGABYTE)
+_readers_imports: deque[float] = deque(maxlen=READERS_DAYS_A_MINUTE)
 
 
 class NoSuchNetwork(LookupError):
@@ -45,151 +51,167 @@ def find_network(networks: Networks, network_id: str, version: int | None = None
     raise NoSuchNetwork(f"There is no network {network_id[:64]!r}.{hint}")
 
 
-def store_stated(networks: Networks, posted: NetworkUpload) -> NetworkSummary:
-    return _store(networks, posted.id, posted.name, "json", amend(posted, {}), None)
+def latest_version(networks: Networks, network_id: str, transaction: Transaction) -> NetworkSummary:
+    return networks.see(network_id, transaction) or find_network(networks, network_id)
+
+
+def store_stated(networks: Networks, body: Body, transaction: Transaction) -> NetworkSummary:
+    built = ERRANDS.run(building.from_json, body)
+    return _add(networks, built.facts, built.railway, built.demand, None, transaction)
 
 
 def store_upload(
-    networks: Networks, network_id: str | None, name: str | None, upload: Upload, date: dt.date | None
+    networks: Networks,
+    network_id: str | None,
+    name: str | None,
+    data: bytes,
+    recipe: Recipe,
+    date: dt.date | None,
+    keep_corrections: bool,
+    transaction: Transaction,
 ) -> NetworkSummary:
     """Raises `FeedError` or `TableError`."""
-    source, recipe, notes = _source_of(upload), upload.recipe, []
-    if source == "gtfs" and date is None:
-        date = nearest_day(upload.data, dt.date.today(), recipe.routes, recipe.encoding)
-        notes.append(("own_day", f"No date was given, so the network's own day is {date:%A}, {date}."))
-    if upload.corrections:
-        notes.append(("corrections_kept", "The corrections of the previous version are applied."))
-    try:
-        imported = _import(source, upload, date)
-    except TableError as error:
-        if error.file not in upload.corrections:
-            raise
-        hint = "That is in the previous version's corrections; keep_corrections=false drops them."
-        raise FeedError(f"{error} {hint}") from None
-    imported.assumptions[:0] = [Notice(kind=kind, message=message) for kind, message in notes]
-    return _store(networks, network_id, name, source, imported, upload)
+    earlier = networks.see(network_id, transaction) if network_id and keep_corrections else None
+    upload = Upload(data, recipe, networks.corrections(earlier) if earlier else {})
+    built = ERRANDS.run(building.from_upload, upload, date)
+    return _add(
+        networks, built.facts | {"id": network_id, "name": name}, built.railway, None, upload, transaction
+    )
 
 
 def store_corrected(
-    networks: Networks, network: NetworkSummary, table: str, data: bytes, encoding: str | None
+    networks: Networks,
+    network: NetworkSummary,
+    table: str,
+    data: bytes,
+    encoding: str | None,
+    transaction: Transaction,
 ) -> NetworkSummary:
     """A new version, in which `data` takes the place of the table of that name."""
-    if encoding and not data.startswith(b"PK"):
-        try:
-            data = decode(data, encoding).encode()
-        except TextError as error:
-            raise TableError(table, error.reason, error.line) from None
-    rows = read_corrections({table: data})
-    for other, filled in zip(TABLES, (rows.stations, rows.sections), strict=True):
-        if filled and other != table:
-            raise TableError(table, f"The file has rows that belong in {other}.")
-    if not data.startswith(b"PK"):
-        data = decode(data).encode("utf-8-sig")  # The mark prevails over the feed's own encoding.
-    upload = networks.upload(network)
-    if upload is None:
-        imported = amend(railway_of(day_on(networks, network, None)), {table: data})
-    else:
-        upload = replace(upload, corrections={**upload.corrections, table: data})
-        imported = _import(network.source, upload, network.date)
-    return _store(networks, network.id, None, network.source, imported, upload)
+    origin = networks.upload(network) or _own_railway(networks, network)
+    built = ERRANDS.run(building.corrected, origin, network.source, network.date, table, data, encoding)
+    facts = built.facts | {"id": network.id, "source": network.source}
+    return _add(networks, facts, built.railway, None, built.upload, transaction)
+
+
+def store_demand(
+    networks: Networks,
+    network: NetworkSummary,
+    table: tuple[bytes, str, str, DemandOptions] | None,
+    transaction: Transaction,
+) -> NetworkSummary:
+    """A new version with the demand that `building.demand_for` reads from these arguments, or with none."""
+    demand: Content | str = ""
+    rows, notices = None, [notice for notice in network.assumptions if notice.kind != "demand"]
+    if table:
+        demand, rows, notes = ERRANDS.run(building.demand_for, _own_railway(networks, network), *table)
+        notices += [Notice(kind="demand", message=note) for note in notes]
+    facts = dict(network) | {"demand_rows": rows, "assumptions": notices}
+    railway = _own_day(networks, network).source.railway
+    return _add(networks, facts, railway, demand, networks.upload(network), transaction)
 
 
 def day_on(networks: Networks, network: NetworkSummary, date: dt.date | None) -> Day:
     """A feed has the days of its calendar, and an undated timetable every day. Raises `FeedError`."""
+    if known := _known_day(networks, network, date):
+        return known
+    assert date is not None
+    check_room(networks.store)
+    summary, built = _other_day(networks, network, date, for_reader=False)
+    return networks.keep_day(summary, built.railway, _own_day(networks, network).source.demand)
+
+
+def look_at_day(
+    networks: Networks, network: NetworkSummary, date: dt.date | None, for_reader: bool
+) -> tuple[NetworkSummary, bytes]:
+    """As `day_on`, with the railway as JSON, but nothing is stored."""
+    if known := _known_day(networks, network, date):
+        return known.summary, railway_json(networks.store, known.source)
+    assert date is not None
+    summary, built = _other_day(networks, network, date, for_reader)
+    return summary, with_demand(networks.store, built.railway.data, _own_day(networks, network).source.demand)
+
+
+def railway_of(networks: Networks, day: Day) -> Railway:
+    """Shared between requests, so it must not be changed."""
+    return prepared_day(networks.store, day.source).railway
+
+
+def _own_day(networks: Networks, network: NetworkSummary) -> Day:
+    if own := networks.day(network):
+        return own
+    raise NoSuchNetwork(f"Network {network.id!r} has been deleted.")
+
+
+def _own_railway(networks: Networks, network: NetworkSummary) -> bytes:
+    return Contents(networks.store).read(_own_day(networks, network).source.railway)
+
+
+def _known_day(networks: Networks, network: NetworkSummary, date: dt.date | None) -> Day | None:
     if date is None or date == network.date:
-        if own := networks.day(network):
-            return own
-        raise NoSuchNetwork(f"Network {network.id!r} has been deleted.")
+        return _own_day(networks, network)
     if network.date and network.source != "gtfs":
         raise FeedError(f"Network {network.id!r} has a timetable for {network.date} only, not for {date}.")
-    if kept := networks.day(network, date):
-        return kept
-    with _ONE_DAY_AT_A_TIME:
-        day = networks.day(network, date)
-        if day is None:
-            day = _other_day(networks, network, date)
-            networks.keep_day(day)
-        return day
+    return networks.day(network, date)
 
 
-def railway_of(day: Day) -> Railway:
-    """Shared between requests, so it must not be changed."""
-    return _parsed(day.railway)
+def _other_day(
+    networks: Networks, network: NetworkSummary, date: dt.date, for_reader: bool
+) -> tuple[NetworkSummary, Built]:
+    """Readers queue among themselves, and incidents behind those of their own network only."""
+    key = network.id, network.version, network.created_at, date
+
+    def build() -> Built | FeedError:
+        upload = networks.upload(network) if network.source == "gtfs" else None
+        try:
+            return ERRANDS.run(building.on_day, upload or _own_railway(networks, network), date)
+        except FeedError as error:  # Kept too: incidents in the small hours ask again and again.
+            return error.with_traceback(None)
+
+    def weigh(built: Built | FeedError) -> int:
+        return len(built.railway.data) + MEGABYTE // 4 if isinstance(built, Built) else MEGABYTE // 4
+
+    if (built := _OTHER_DAYS.peek(key)) is None:
+        if for_reader:
+            _spend_readers_allowance()
+        with ERRANDS.lane("readers" if for_reader else f"days {network.id}"):
+            built = _OTHER_DAYS.get(key, build, weigh)
+    if isinstance(built, FeedError):
+        raise FeedError(str(built))
+    return NetworkSummary.model_validate(dict(network) | built.facts), built
 
 
-@lru_cache(maxsize=4)
-def _parsed(railway: bytes) -> Railway:
-    return Railway.model_validate_json(railway)
+def _spend_readers_allowance() -> None:
+    now = monotonic()
+    if len(_readers_imports) == READERS_DAYS_A_MINUTE and (wait := _readers_imports[0] + 60 - now) > 0:
+        detail = (
+            f"Reading keys may have {READERS_DAYS_A_MINUTE} new dates imported a minute. Try again shortly."
+        )
+        raise Refusal(429, "too-many-days", detail, headers={"Retry-After": str(ceil(wait))})
+    _readers_imports.append(now)
 
 
-def _other_day(networks: Networks, network: NetworkSummary, date: dt.date) -> Day:
-    upload = networks.upload(network) if network.source == "gtfs" else None
-    if upload is not None:
-        return _day(dict(network), _import("gtfs", upload, date))
-    own = railway_of(day_on(networks, network, None))
-    dated = own.model_copy(update={"timetable": own.timetable.model_copy(update={"date": date})})
-    imported = Imported(railway=dated, assumptions=network.assumptions, conflicts=network.warnings)
-    return _day(dict(network), imported)
-
-
-def _source_of(upload: Upload) -> Source:
-    """A workbook is a zip too, but names its parts in [Content_Types].xml."""
-    if not upload.data.startswith(b"PK"):
-        return "gtfs" if upload.recipe.filename.lower().endswith(".zip") else "sheet"
-    try:
-        with zipfile.ZipFile(io.BytesIO(upload.data)) as archive:
-            return "sheet" if "[Content_Types].xml" in archive.namelist() else "gtfs"
-    except (*DAMAGE, ValueError, OSError):
-        return "sheet" if upload.recipe.filename.lower().endswith(".xlsx") else "gtfs"
-
-
-def _import(source: Source, upload: Upload, date: dt.date | None) -> Imported:
-    recipe = upload.recipe
-    options = recipe.model_dump(include={"timezone", "min_tracks", "encoding"})
-    options["corrections"] = upload.corrections
-    if source == "gtfs" and date:
-        return import_gtfs(upload.data, date, routes=recipe.routes, **options)
-    if recipe.routes:
-        raise FeedError("Only a GTFS feed has routes to choose among.")
-    return import_sheet({recipe.filename: upload.data}, date=date, sheet=recipe.sheet, **options)
-
-
-def _store(
+def _add(
     networks: Networks,
-    network_id: str | None,
-    name: str | None,
-    source: Source,
-    imported: Imported,
+    facts: dict[str, Any],
+    railway: Content | str,
+    demand: Content | str | None,
     upload: Upload | None,
+    transaction: Transaction,
 ) -> NetworkSummary:
-    network_id = network_id or uuid.uuid4().hex[:12]
-    earlier = networks.summary(network_id)
+    """With None for `demand`, that of the previous version stays."""
+    network_id = facts.get("id") or uuid.uuid4().hex[:12]
+    earlier = networks.see(network_id, transaction)
+    if demand is None and earlier:
+        demand = _own_day(networks, earlier).source.demand
+        notices = [*facts["assumptions"], *(each for each in earlier.assumptions if each.kind == "demand")]
+        facts = facts | {"demand_rows": earlier.demand_rows, "assumptions": notices}
     identity = {
         "id": network_id,
-        "name": name or (earlier.name if earlier else network_id),
-        "version": networks.next_version(network_id),
+        "name": facts.get("name") or (earlier.name if earlier else network_id),
+        "version": networks.next_version(network_id, transaction),
         "created_at": dt.datetime.now(dt.UTC),
-        "source": source,
     }
-    day = _day(identity, imported)
-    networks.add(day, upload)
-    return day.summary
-
-
-def _day(identity: dict[str, Any], imported: Imported) -> Day:
-    network, timetable = imported.railway.network, imported.railway.timetable
-    content = {
-        "date": timetable.date,
-        "timezone": timetable.timezone,
-        "stations": len(network.stations),
-        "sections": len(network.sections),
-        "trains": len(timetable.trains),
-        "units": sum(sum(station.stock.values()) for station in network.stations),
-        "assumptions": imported.assumptions,
-        "warnings": imported.conflicts,
-    }
-    railway = b'{"network":%b,"timetable":%b}' % (
-        network.model_dump_json(exclude_none=True).encode(),
-        timetable.model_dump_json(exclude_defaults=True).encode(),
-    )
-    return Day(NetworkSummary.model_validate(identity | content), railway)
+    summary = NetworkSummary.model_validate(facts | identity)
+    networks.add(summary, railway, demand or "", upload, transaction)
+    return summary

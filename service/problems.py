@@ -12,9 +12,12 @@ from starlette.exceptions import HTTPException
 
 from engine.readers.text import TextError
 from schemas.problem import FieldError, Problem
+from service.bodies import TooLarge
 from service.faults import sentence
 from service.intake import Invalid
+from workers.contents import Gone
 from workers.jobs import QueueFull
+from workers.room import Full, fullness_in
 from workers.store import UnknownFormat
 
 logger = logging.getLogger(__name__)
@@ -44,6 +47,11 @@ class Refusal(Exception):
             errors=errors,
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        problem = self.problem
+        kind = problem.type.rpartition(":")[2]
+        return Refusal, (problem.status, kind, problem.detail, problem.errors, self.headers)
+
     def response(self) -> Response:
         body = self.problem.model_dump_json(exclude_none=True)
         return Response(body, self.problem.status, self.headers, MEDIA_TYPE)
@@ -57,7 +65,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 def answer_errors_as_problems(app: FastAPI) -> None:
     expected = (Refusal, Invalid, TextError, RequestValidationError, HTTPException, RedisError, UnknownFormat)
-    for kind in (*expected, QueueFull, Exception):
+    for kind in (*expected, QueueFull, TooLarge, Full, Gone, Exception):
         app.add_exception_handler(kind, _answer)
 
 
@@ -89,6 +97,14 @@ def _as_refusal(request: Request, error: Exception) -> Refusal:
             return Refusal(405, "method-not-allowed", detail, headers={"Allow": allowed})
         case HTTPException():
             return Refusal(error.status_code, "refused", error.detail, headers=error.headers)
+        case TooLarge():
+            return Refusal(413, "too-large", str(error))
+        case Full():
+            return Refusal(507, error.cause, str(error))
+        case Gone():
+            return Refusal(404, "not-found", "What this request needs has just been deleted.")
+        case RedisError() if full := fullness_in(error, request.app.state.store):
+            return _as_refusal(request, full)
         case RedisError():
             logger.error("Redis failed: %s", error)
             detail = "The store is not answering; try again shortly."

@@ -12,11 +12,13 @@ from fastapi import FastAPI
 
 from service.app import create_app
 from service.chores import doing_chores
-from service.connection import connect
+from service.connection import bring_up_to_date, connect
+from service.errands import ERRANDS
 from service.launch import LISTENING, start_worker
 from service.settings import Settings, is_loopback
+from workers.cache import MEGABYTE, WARM
 from workers.children import Child, collect_less
-from workers.embedded import CannotStart, embedded_server
+from workers.embedded import CannotStart, EmbeddedServer, embedded_server
 from workers.kind import QUEUES, QueueName
 
 ANSWER_SECONDS = 5
@@ -27,7 +29,7 @@ _TICKS_PER_SECOND = 10
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, app: FastAPI, children: list[Child]) -> None:
+    def __init__(self, app: FastAPI, children: list[Child | EmbeddedServer]) -> None:
         super().__init__(
             uvicorn.Config(
                 app,
@@ -64,15 +66,20 @@ def run_service(settings: Settings) -> None:
         signal.signal(stop, lambda *_: sys.exit(0))
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
-        url, children = settings.redis_url, []
+        url, children = settings.redis_url, list[Child | EmbeddedServer]()
         if url is None:
             embedded = stack.enter_context(embedded_server(settings.data_dir))
-            url, children = embedded.url, [embedded.child]
+            url, children = embedded.url, [embedded]
         store = connect(url, settings.max_queued)
+        store.max_bytes = int(settings.store_mb * MEGABYTE)
+        store.folder = None if settings.redis_url else settings.data_dir
+        bring_up_to_date(store)
+        WARM.budget = settings.warm_mb * MEGABYTE
+        ERRANDS.seconds, ERRANDS.bytes = settings.import_seconds, int(settings.import_mb * MEGABYTE)
         workers = [stack.enter_context(start_worker(url, queue)) for queue in _queues(settings)]
         app = create_app(store, settings)
-        server = _Server(app, children + workers)
-        stack.enter_context(doing_chores(store, settings, app.state.tally))
+        server = _Server(app, [*children, *workers])
+        stack.enter_context(doing_chores(store, settings, app.state.tally, app.state.bell))
         collect_less()
         sys.setswitchinterval(SWITCH_SECONDS)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host

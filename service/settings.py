@@ -12,6 +12,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.connection import parse_url
 
 from service.keys import Key, read_keys
+from workers.store import DEFAULT_STORE_MB
 
 MIN_SECRET_BYTES = 24
 
@@ -49,6 +50,7 @@ def _words(value: Any) -> Any:
 
 Keys = Annotated[tuple[Key, ...], NoDecode, PlainValidator(lambda text: read_keys(text or ""))]
 Days = Annotated[float, Field(ge=0, le=36_500)]
+Megabytes = Annotated[float, Field(gt=0, le=10_000_000)]
 
 
 class Settings(BaseSettings):
@@ -69,6 +71,12 @@ class Settings(BaseSettings):
     max_queued: int = Field(1000, ge=1)
     retention_days: Days = 30
     audit_days: Days = 365
+    store_mb: Megabytes = DEFAULT_STORE_MB
+    history_mb: Megabytes | None = None
+    warm_mb: Megabytes = 1_000
+    job_mb: Megabytes = 1_000
+    import_mb: Megabytes = 1_400
+    import_seconds: float = Field(120, gt=0, le=3_600)
     webhook_urls: Annotated[tuple[HttpUrl, ...], NoDecode, BeforeValidator(_words)] = Field((), repr=False)
     webhook_secret: Annotated[str, AfterValidator(_signing_secret)] | None = Field(None, repr=False)
     heartbeat_file: Path | None = None

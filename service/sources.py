@@ -3,9 +3,11 @@
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from pydantic import create_model
 from pydantic_core import PydanticCustomError
 
 from engine.feeds.errors import FeedError
@@ -15,45 +17,75 @@ from engine.readers.grids import TableError
 from engine.replanning.headlines import title_of
 from engine.replanning.revising import with_live_state
 from engine.rescheduling.admission import admit
-from schemas.clock import day_start, read_clock
+from engine.rescheduling.prepared import PreparedDay
+from schemas.clock import day_start, read_clock, service_day
 from schemas.disruption import DEFAULT_RECOVERY_SECONDS
 from schemas.incident import Notes, PostedIncident, Sources
 from schemas.request import Request
 from schemas.stored_network import NetworkSummary
-from schemas.timetable import Railway
+from schemas.timetable import start_of
+from service.bodies import is_large, validated
 from service.intake import explained, invalid, take_in
 from service.networks import NoSuchNetwork, day_on, find_network, railway_of
+from workers.days import DaySource, prepared_day
 from workers.networks import Networks
 
+_OWN_FIELDS: dict[str, Any] = {
+    name: (field.annotation, field)
+    for name, field in Request.model_fields.items()
+    if name not in ("network", "timetable")
+}
+_OwnFields = create_model("Request", **_OWN_FIELDS)
 _RECOVERY = dt.timedelta(seconds=DEFAULT_RECOVERY_SECONDS)
 
 
-def resolve(networks: Networks, document: Any) -> tuple[Request, Notes]:
+@dataclass(frozen=True)
+class Resolved:
+    request: Request
+    notes: Notes
+    source: DaySource | None
+    """The stored day, unless the request brought its own railway."""
+
+
+def resolve(networks: Networks, document: Any) -> Resolved:
     """The admitted request, and where it came from. Raises `Invalid`."""
-    sources, notes = Sources(), Notes()
+    sources, notes, source, prepared = Sources(), Notes(), None, None
     if isinstance(document, dict):
         named = {name: document.pop(name) for name in Sources.model_fields if name in document}
         sources = take_in(named, Sources)
     if sources.network_id is not None:
-        network, railway = _stored_railway(networks, sources, document)
-        document |= dict(railway) | {"demand": document.get("demand") or railway.demand}
+        network, source = _stored_day(networks, sources, document)
+        prepared = prepared_day(networks.store, source)
+        if not document.get("demand"):
+            document.pop("demand", None)
         notes.network_id, notes.network_version = network.id, network.version
     elif sources.network_version or sources.date:
         field = "network_version" if sources.network_version else "date"
         raise invalid("needs_network_id", f"`{field}` goes with `network_id`.", pointer=f"/{field}")
     with explained(PostedIncident):
-        request = Request.model_validate(document)
+        if prepared is None:
+            request = validated(document, Request)
+        else:
+            if is_large(document):
+                _check_own_fields(document, prepared)
+            request = prepared.request(document)
         if sources.trip_updates is not None:
-            revised = with_live_state(request, sources.trip_updates)
+            revised = with_live_state(request, sources.trip_updates, prepared)
             request, notes.live = revised.request, revised.live
-        admit(request)
+        admit(request, prepared)
     notes.title, notes.date = title_of(request), request.timetable.date
-    return request, notes
+    return Resolved(request, notes, source)
 
 
-def _stored_railway(
+def _check_own_fields(document: dict[str, Any], prepared: PreparedDay) -> None:
+    """Up to the first fault of each list, and without the railway."""
+    with service_day(start_of(prepared.railway.timetable)):
+        validated(document, _OwnFields)
+
+
+def _stored_day(
     networks: Networks, sources: Sources, document: dict[str, Any]
-) -> tuple[NetworkSummary, Railway]:
+) -> tuple[NetworkSummary, DaySource]:
     for field in ("network", "timetable"):
         if document.get(field) is not None:
             message = f"Give `network_id`, or `network` and `timetable`, but not `{field}` with the id."
@@ -64,7 +96,7 @@ def _stored_railway(
         date = sources.date
         if date is None and network.timezone:
             pointer, date = _service_day(networks, network, sources, document)
-        return network, railway_of(day_on(networks, network, date))
+        return network, day_on(networks, network, date).source
     except NoSuchNetwork as error:
         field = "network_version" if error.of_version else "network_id"
         raise invalid("unknown_network", str(error), pointer=f"/{field}") from None
@@ -91,13 +123,13 @@ def _service_day(
     pointer = min(instants, key=instants.__getitem__)
     first, last = instants[pointer], max(instants.values()) + _RECOVERY
     if network.date and network.source != "gtfs":
-        trains = railway_of(day_on(networks, network, None)).timetable.trains
+        trains = railway_of(networks, day_on(networks, network, None)).timetable.trains
         length = max((train.stops[-1].arrival or 0 for train in trains), default=0)
         if 0 <= (first - day_start(network.date, zone)).total_seconds() <= length:
             return pointer, network.date
         return pointer, first.astimezone(ZoneInfo(zone)).date()
     return pointer, day_of(
-        first, last, zone, lambda day: railway_of(day_on(networks, network, day)).timetable
+        first, last, zone, lambda day: railway_of(networks, day_on(networks, network, day)).timetable
     )
 
 

@@ -14,6 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from workers.attempt import current_job
 from workers.measures import ANSWERING, REQUESTS
 from workers.store import Counts, Store
+from workers.transactions import atomically
 
 logger = logging.getLogger(__name__)
 
@@ -33,9 +34,7 @@ class Tally:
         with self._adding:
             counts, self._counts = self._counts, Counter()
         try:
-            with store.redis.pipeline() as transaction:
-                store.count(counts, transaction)
-                transaction.execute()
+            atomically(store.redis, lambda transaction: store.count(counts, transaction), essential=True)
         except RedisError:
             self.add(counts)
             raise

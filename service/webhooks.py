@@ -8,8 +8,10 @@ import hashlib
 import json
 import logging
 import random
+import ssl
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from functools import partial
 from time import time
 from typing import Any
 
@@ -18,6 +20,7 @@ from standardwebhooks import Webhook
 
 from workers.measures import WEBHOOKS
 from workers.store import EVENTS, PREFIX, Store, check_format
+from workers.transactions import EVEN_WHEN_FULL, Transaction, atomically
 
 logger = logging.getLogger(__name__)
 
@@ -36,9 +39,12 @@ for _, event in ipairs(redis.call('LPOP', KEYS[1], 1000) or {}) do
   end
 end
 """
-_CLAIM = """
+_CLAIM = f"""
 local event = redis.call('ZRANGEBYSCORE', KEYS[1], '-inf', ARGV[1], 'LIMIT', 0, 1)[1]
-if event then redis.call('ZADD', KEYS[1], ARGV[1] + ARGV[2], event) end
+if event then
+  {EVEN_WHEN_FULL}
+  redis.call('ZADD', KEYS[1], ARGV[1] + ARGV[2], event)
+end
 return event
 """
 
@@ -61,7 +67,9 @@ class Sender:
         self._store, self._url, self._signer = store, httpx.URL(url), Webhook(secret)
         self._outbox = _outbox(url)
         # A proxy or a redirect would take the event to an address that the operator has not named.
-        self._client = httpx.Client(timeout=TIMEOUT_SECONDS, trust_env=False, follow_redirects=False)
+        self._client = httpx.Client(
+            verify=_trusted(), timeout=TIMEOUT_SECONDS, trust_env=False, follow_redirects=False
+        )
 
     def send_due(self) -> None:
         redis: Any = self._store.redis
@@ -70,19 +78,22 @@ class Sender:
             check_format("An event", event["format"])
             fault, tries = self._post(event), event.get("tries", 0)
             outcome = "delivered" if not fault else "retried" if tries < len(RETRY_SECONDS) else "abandoned"
-            with redis.pipeline() as transaction:
-                transaction.zrem(self._outbox, stored)
-                if outcome == "retried":
-                    due = time() + RETRY_SECONDS[tries] * random.uniform(1, 1.2)
-                    transaction.zadd(self._outbox, {json.dumps(event | {"tries": tries + 1}): due})
-                    transaction.expire(self._outbox, _OUTBOX_KEPT_SECONDS)
-                self._store.count(WEBHOOKS.count(outcome), transaction)
-                transaction.execute()
+            atomically(redis, partial(self._settle, stored, outcome), essential=True)
             if fault:  # Only the host: the rest of an address often holds a token.
                 about = {"job_id": event["job"]}
                 logger.warning(
                     "A webhook to %s met %s, and is %s", self._url.host, fault, outcome, extra=about
                 )
+
+    def _settle(self, stored: bytes, outcome: str, transaction: Transaction) -> None:
+        transaction.zrem(self._outbox, stored)
+        if outcome == "retried":
+            event = json.loads(stored)
+            tries = event.get("tries", 0)
+            due = time() + RETRY_SECONDS[tries] * random.uniform(1, 1.2)
+            transaction.zadd(self._outbox, {json.dumps(event | {"tries": tries + 1}): due})
+            transaction.expire(self._outbox, _OUTBOX_KEPT_SECONDS)
+        self._store.count(WEBHOOKS.count(outcome), transaction)
 
     def _post(self, event: dict[str, Any]) -> str | None:
         data = {"id": event["job"], "location": f"/v1/{event['kind']}/{event['job']}"}
@@ -100,7 +111,16 @@ class Sender:
             with self._client.stream("POST", self._url, content=body, headers=headers) as response:
                 return None if response.is_success else f"status {response.status_code}"
         except httpx.HTTPError as error:
-            return type(error).__name__
+            # What a broken receiver sends back may quote the address.
+            quotable = isinstance(error, httpx.NetworkError) and str(error)
+            return f"{type(error).__name__} ({quotable[:200]})" if quotable else type(error).__name__
+
+
+def _trusted() -> ssl.SSLContext:
+    """The system's authorities, or those of `SSL_CERT_FILE` and `SSL_CERT_DIR`, and the usual public ones."""
+    context = httpx.create_ssl_context(trust_env=False)
+    context.load_default_certs()
+    return context
 
 
 def _outbox(url: object) -> str:

@@ -45,6 +45,11 @@ def descendants_of(pid):
     return [each for child in children_of(pid) for each in (child, *descendants_of(child))]
 
 
+def horses_of(worker):
+    """The processes of a worker's running jobs, each a child of one of its keepers."""
+    return [horse for keeper in children_of(worker) for horse in children_of(keeper)]
+
+
 def is_alive(pid):
     state = subprocess.run(
         ["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True

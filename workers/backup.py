@@ -16,7 +16,19 @@ from typing import Any, Literal
 from pydantic import BaseModel
 from redis.client import Pipeline
 
-from workers.store import COUNTERS, ENDED_JOBS, FORMAT, PREFIX, Store, UnknownFormat, check_format, job_key
+from workers.contents import CONTENT, Contents
+from workers.migration import MIGRATED, migrate
+from workers.store import (
+    COUNTERS,
+    ENDED_JOBS,
+    FORMAT,
+    HISTORY_BYTES,
+    PREFIX,
+    Store,
+    UnknownFormat,
+    check_format,
+    job_key,
+)
 
 _SIGNATURE = "railmend_backup"
 _READ = """
@@ -28,12 +40,13 @@ local function read(key)
   return how and {key, kind, redis.call('PTTL', key), redis.call(unpack(how))}
 end
 """
-# One instant for all that can still change. Ended jobs, which are the bulk, are only named.
+# One instant for all that can still change. Ended jobs and contents, which are the bulk, are only named.
 _SNAPSHOT = f"""{_READ}
 local ended, later, now = {{}}, {{}}, {{}}
 for _, id in ipairs(redis.call('ZRANGE', KEYS[1], 0, -1)) do ended[ARGV[2] .. id] = true end
 for _, key in ipairs(redis.call('KEYS', ARGV[1] .. '*')) do
-  if ended[key] then table.insert(later, key) else table.insert(now, read(key)) end
+  local bulk = ended[key] or key:find('{CONTENT}', 1, true) == 1
+  if bulk then table.insert(later, key) else table.insert(now, read(key)) end
 end
 return {{now, later}}
 """
@@ -72,8 +85,10 @@ def back_up(store: Store, path: Path) -> int:
 
 
 def restore(store: Store, path: Path) -> int:
-    """Fill an unused store, in one transaction, and return the number of keys."""
-    if any(key.decode() != COUNTERS for key in store.redis.scan_iter(f"{PREFIX}*", 1000)):
+    """Fill an unused store, in one transaction, migrate it, and return the number of keys."""
+    if any(
+        key.decode() not in (COUNTERS, HISTORY_BYTES) for key in store.redis.scan_iter(f"{PREFIX}*", 1000)
+    ):
         raise BadBackup("The store already has records. Restore into a new --data-dir or an empty database.")
     with store.redis.pipeline() as transaction:
         try:
@@ -87,15 +102,18 @@ def restore(store: Store, path: Path) -> int:
             raise BadBackup(
                 f"{path} is damaged, or is not a Railmend backup. Nothing was restored."
             ) from None
+        transaction.delete(MIGRATED)
         transaction.execute()
+    migrate(store)
     return count
 
 
 def _rows(store: Store) -> Iterator[list[Any]]:
     redis: Any = store.redis
-    now, later = redis.eval(_SNAPSHOT, 1, ENDED_JOBS, PREFIX, job_key(""))
-    yield from now
-    yield from filter(None, (redis.eval(f"{_READ} return read(KEYS[1])", 1, key) for key in later))
+    with Contents(store).all_kept():
+        now, later = redis.eval(_SNAPSHOT, 1, ENDED_JOBS, PREFIX, job_key(""))
+        yield from now
+        yield from filter(None, (redis.eval(f"{_READ} return read(KEYS[1])", 1, key) for key in later))
 
 
 def _queue_keys(lines: Iterator[Any], transaction: Pipeline) -> int:

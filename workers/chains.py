@@ -1,27 +1,23 @@
 """What ties incidents together in Redis: chains of revisions, and the accepted plan of each chain."""
 
 import datetime as dt
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import count
 from time import time
 from typing import Any
 
 from pydantic import RootModel
-from redis.client import Pipeline
-from redis.lock import Lock
 
 from schemas.base import Output
 from schemas.incident import Standing
-from workers.store import FORMAT, PASSING, Store, check_format
-
-LOCK_SECONDS = 60
+from workers.store import EXPIRING_JOBS, FORMAT, Store, check_format, job_key
+from workers.transactions import Transaction
 
 _ACCEPTED = "railmend:accepted"
 _FEED_CHANGED = "railmend:feed-changed"
-# Changed content needs a newer timestamp, also within one second.
-_TOUCH = """
-local last = tonumber(redis.call('GET', KEYS[1]) or 0)
-redis.call('SET', KEYS[1], math.max(last, tonumber(ARGV[1])) + 1)
-"""
+_NUMBERS = "railmend:chain-numbers"
+_PAGE = 20
 _WhatIfs = RootModel[dict[int, str]]
 
 
@@ -33,6 +29,8 @@ class Acceptance(Output):
     until: dt.datetime
     """When it leaves the feeds."""
     network_id: str | None
+    date: dt.date | None = None
+    """The service day."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,8 @@ class Published:
     timestamp: dt.datetime
     plans: dict[str, Acceptance]
     """By chain, the earliest accepted first."""
+    changed: dt.datetime
+    """When a plan was last accepted or withdrawn."""
 
 
 class Chains:
@@ -47,38 +47,68 @@ class Chains:
         self._store = store
         self._redis: Any = store.redis
 
-    def lock(self, chain: str) -> Lock:
-        """Hold it from reading a chain to changing it, so that no revision is lost under another."""
-        lock: Lock = self._redis.lock(
-            f"{PASSING}lock:{chain}", LOCK_SECONDS, 0.02, raise_on_release_error=False
-        )
-        return lock
-
     def members(self, chain: str) -> list[str]:
         """Oldest first. Some may since have been deleted."""
         return [chain, *(member.decode() for member in self._redis.lrange(_key(chain), 0, -1))]
 
-    def extend(self, chain: str, job_id: str, transaction: Pipeline) -> None:
+    def newest_first(self, chain: str) -> Iterator[str]:
+        """`members` backwards, read only as far as they are asked for."""
+        for page in count():
+            members = self._redis.lrange(_key(chain), -_PAGE * (page + 1), -_PAGE * page - 1)
+            yield from (member.decode() for member in reversed(members))
+            if len(members) < _PAGE:
+                break
+        yield chain
+
+    def last_number(self, chain: str, transaction: Transaction) -> int:
+        """The highest yet given, or 0 for a chain with no revision. Commits only if no other is added."""
+        return int(transaction.see("HGET", _NUMBERS, chain) or 0)
+
+    def extend(self, chain: str, job_id: str, number: int, transaction: Transaction) -> None:
         transaction.rpush(_key(chain), job_id)
+        transaction.hset(_NUMBERS, chain, str(number))
 
-    def forget(self, chain: str, transaction: Pipeline) -> None:
-        transaction.unlink(_key(chain))
+    def remove(self, chain: str, job_ids: Collection[str], transaction: Transaction) -> None:
+        """With its last incident the chain goes too."""
+        revisions = set(job_ids) - {chain}
+        for job_id in revisions:
+            transaction.lrem(_key(chain), 1, job_id)
+        first_stays = chain not in job_ids and transaction.see("EXISTS", job_key(chain))
+        if not first_stays and transaction.see("LLEN", _key(chain)) <= len(revisions):
+            transaction.delete(_key(chain))
+            transaction.hdel(_NUMBERS, chain)
 
-    def what_ifs(self, job_id: str) -> dict[int, str]:
+    def revisions(self, chain: str) -> int:
+        return int(self._redis.llen(_key(chain)))
+
+    def beyond(self, length: int) -> Iterator[str]:
+        """The oldest revisions of each chain that has more than so many."""
+        for chain, number in self._redis.hscan_iter(_NUMBERS, count=1_000):
+            if int(number) > length:
+                yield from (
+                    each.decode() for each in self._redis.lrange(_key(chain.decode()), 0, -length - 1)
+                )
+
+    def what_ifs(self, job_id: str, transaction: Transaction | None = None) -> dict[int, str]:
         """The id of the job for each number of extra minutes."""
-        found = self._store.read(job_id, "what_ifs")
-        return _WhatIfs.model_validate_json((found and found[1][0]) or b"{}").root
+        stored = self._field(job_key(job_id), "what_ifs", transaction)
+        return _WhatIfs.model_validate_json(stored or b"{}").root
 
-    def set_what_ifs(self, job_id: str, what_ifs: dict[int, str]) -> None:
-        self._store.put(job_id, "what_ifs", _WhatIfs(what_ifs), self._redis)
+    def set_what_ifs(self, job_id: str, what_ifs: dict[int, str], transaction: Transaction) -> None:
+        transaction.hset(job_key(job_id), "what_ifs", _WhatIfs(what_ifs).model_dump_json())
 
-    def accepted(self, chain: str) -> Acceptance | None:
-        stored = self._redis.hget(_ACCEPTED, chain)
+    def accepted(self, chain: str, transaction: Transaction | None = None) -> Acceptance | None:
+        """A transaction that is given commits only if this stays so."""
+        stored = self._field(_ACCEPTED, chain, transaction)
         return _acceptance(stored) if stored else None
 
-    def settle(self, chain: str, acceptance: Acceptance | None, transaction: Pipeline) -> None:
-        """Make this the chain's accepted plan, or leave it with none."""
-        if earlier := self.accepted(chain):
+    def see(self, transaction: Transaction) -> int:
+        """Commit only if no plan is accepted or withdrawn meanwhile. Returns when one last was."""
+        return int(transaction.see("GET", _FEED_CHANGED) or 0)
+
+    def settle(self, chain: str, acceptance: Acceptance | None, transaction: Transaction) -> None:
+        """Make this the chain's accepted plan, or leave it with none. Its incident must exist."""
+        if earlier := self.accepted(chain, transaction):
             self._store.put(earlier.incident, "standing", Standing(), transaction)
         if acceptance is None:
             transaction.hdel(_ACCEPTED, chain)
@@ -87,17 +117,38 @@ class Chains:
                 accepted=True, accepted_at=acceptance.at, accepted_alternative=acceptance.alternative
             )
             self._store.put(acceptance.incident, "standing", standing, transaction)
-            transaction.hset(_ACCEPTED, chain, acceptance.model_dump_json())
-        transaction.eval(_TOUCH, 1, _FEED_CHANGED, int(time()))
+            transaction.zrem(EXPIRING_JOBS, acceptance.incident)
+            self.rewrite(chain, acceptance, transaction)
+        # Changed content needs a newer timestamp, also within one second.
+        transaction.set(_FEED_CHANGED, max(self.see(transaction), int(time())) + 1)
+
+    def rewrite(self, chain: str, acceptance: Acceptance, transaction: Transaction) -> None:
+        transaction.hset(_ACCEPTED, chain, acceptance.model_dump_json())
+
+    def acceptances(self) -> dict[str, Acceptance]:
+        """By chain, the earliest accepted first, with those that have left the feeds."""
+        stored = self._redis.hgetall(_ACCEPTED).items()
+        return dict(sorted(((c.decode(), _acceptance(a)) for c, a in stored), key=lambda plan: plan[1].at))
+
+    def in_force(self, network_id: str, date: dt.date | None) -> dict[str, Acceptance]:
+        """The published plans of one network and service day."""
+        plans = self.published().plans.items()
+        return {chain: plan for chain, plan in plans if (plan.network_id, plan.date) == (network_id, date)}
 
     def published(self) -> Published:
         now = int(time())
-        changed, stored = self._redis.pipeline().get(_FEED_CHANGED).hgetall(_ACCEPTED).execute()
-        plans = sorted(((c.decode(), _acceptance(a)) for c, a in stored.items()), key=lambda plan: plan[1].at)
+        while True:  # A full Redis refuses MULTI, even for reading.
+            changed, plans = self._redis.get(_FEED_CHANGED), self.acceptances()
+            if changed == self._redis.get(_FEED_CHANGED):
+                break
         return Published(
             dt.datetime.fromtimestamp(max(now, int(changed or 0)), dt.UTC),
-            {chain: acceptance for chain, acceptance in plans if acceptance.until.timestamp() > now},
+            {chain: acceptance for chain, acceptance in plans.items() if acceptance.until.timestamp() > now},
+            dt.datetime.fromtimestamp(int(changed or 0), dt.UTC),
         )
+
+    def _field(self, key: str, field: str, transaction: Transaction | None) -> Any:
+        return self._redis.hget(key, field) if transaction is None else transaction.see("HGET", key, field)
 
 
 def _acceptance(stored: bytes) -> Acceptance:

@@ -44,9 +44,9 @@ class Child:
         stdout: int | None = None,
         when_orphaned: signal.Signals = signal.SIGKILL,
     ) -> None:
-        self._name = name
+        self._name, self.command = name, command
         self._start: Callable[[], subprocess.Popen[bytes]] = lambda: subprocess.Popen(
-            command,
+            self.command,
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=stdout,

@@ -1,49 +1,135 @@
 """An incident as a job."""
 
+import logging
 from dataclasses import replace
+from time import monotonic
+
+from pydantic import BaseModel
 
 from engine.examples import three_stations
 from engine.replanning.changes import changes_between
 from engine.replanning.headlines import figures_of
 from engine.rescheduling.admission import admit
+from engine.rescheduling.prepared import PreparedDay
+from engine.rescheduling.report import Rejected
+from engine.rescheduling.warming import undisturbed_result, warm
 from schemas.incident import Outcome
-from schemas.request import Request
+from schemas.request import Request, Rules
 from schemas.result import Progress, Result
-from workers.attempt import Attempt, result_fields
-from workers.kind import JobKind
+from workers import packing
+from workers.attempt import Attempt, headline_of
+from workers.days import DaySource, prepared_day
+from workers.differences import NOTHING_SHARED, Undisturbed
+from workers.kind import JobKind, Storage
 from workers.measures import measure_race
+from workers.packing import Header, Packed
+from workers.store import Fields, Store
+
+logger = logging.getLogger(__name__)
+
+PLAN_SECONDS = 0.5
+"""The first plan is stored at once, and better ones no more often than this."""
+
+
+class _Differences(Storage):
+    def pack_request(self, store: Store, request: Request) -> Packed:
+        return packing.pack_request(store, request)
+
+    def day_fields(self, request: Request, packed: Packed) -> Fields:
+        assert isinstance(packed.data, bytes)
+        rules = request.rules.model_dump_json(exclude_unset=True).encode()
+        return {"day": str(Header.of(packed.data).source), "rules": rules}
+
+    def read_request(self, store: Store, stored: bytes, model: type[BaseModel]) -> Request:
+        return packing.read_request(store, stored)
+
+    def request_json(self, store: Store, stored: bytes) -> bytes:
+        return packing.request_json(store, stored)
+
+    def result_fields(self, attempt: Attempt, request: Request, result: Result, final: bool) -> Fields:
+        header = Header.of(attempt.stored_request)
+        shared = _shared(prepared_day(attempt.store, header.source), request.rules)
+        packed = packing.pack_result(attempt.store, result, shared, header.plan_base, final)
+        attempt.hold(packed.needs)
+        fields = {
+            "result": packed.data,
+            "headline": headline_of(result),
+            "outcome": _outcome(request, result),
+        }
+        return fields | {"progress": _last_progress(result)} if final else fields
+
+    def result_json(self, store: Store, stored: bytes, changes_only: bool) -> bytes:
+        return packing.result_json(store, stored, changes_only)
+
+
+_STORAGE = _Differences()
+
+
+def warm_day(store: Store, day: str, stated_rules: str) -> None:
+    """Work out all that an incident on this day, under these rules, would otherwise wait for."""
+    prepared = prepared_day(store, DaySource(*day.split()))
+    rules = Rules.model_validate_json(stated_rules or "{}")
+    warm(prepared, rules)
+    _shared(prepared, rules)
+
+
+def _shared(prepared: PreparedDay, rules: Rules) -> Undisturbed:
+    try:
+        result = undisturbed_result(prepared, rules)
+    except Rejected as error:
+        logger.debug("Plans are stored whole, as the timetable has no plan of its own: %r", error)
+        return NOTHING_SHARED
+    return prepared.part(("stored", id(result)), lambda: packing.share(result))
 
 
 def _run(request: Request, attempt: Attempt) -> Result:
     from workers.race import race  # Loads the solver, which the API has no use for.
 
-    def show_plan(plan: Result) -> None:
-        attempt.write(**result_fields(plan), outcome=_outcome(request, plan))
+    store, unshown, next_showing = attempt.store, list[Result](), 0.0
 
-    result = race(
-        request,
+    def show_plan(plan: Result) -> None:
+        nonlocal next_showing
+        unshown[:] = [plan]
+        if monotonic() >= next_showing:
+            attempt.write(**_STORAGE.result_fields(attempt, request, unshown.pop(), final=False))
+            next_showing = monotonic() + PLAN_SECONDS
+
+    def should_stop() -> bool:
+        if unshown:
+            show_plan(unshown[0])
+        return attempt.should_stop()
+
+    # Preparing a cold day counts towards the time limit, up to half of it.
+    limit = request.solve.time_limit
+    left = request.solve.model_copy(
+        update={"time_limit": max(limit / 2, limit - monotonic() + attempt.began)}
+    )
+    return race(
+        request.model_copy(update={"solve": left}),
         on_plan=show_plan,
         on_progress=attempt.show_progress,
-        should_stop=attempt.should_stop,
-        start_from=Result.model_validate_json(attempt.earlier_result) if attempt.earlier_result else None,
+        should_stop=should_stop,
+        start_from=packing.read_result(store, attempt.earlier_result) if attempt.earlier_result else None,
+        prepared=prepared_day(store, Header.of(attempt.stored_request).source),
     )
-    attempt.write(outcome=_outcome(request, result))
-    attempt.show_progress(
-        Progress(
-            seconds=result.timing.seconds,
-            objective=result.objective,
-            bound=result.bound,
-            models=result.models,
-            timeline=result.timeline,
-        )
-    )
-    return result
+
+
+def _last_progress(result: Result) -> str:
+    return Progress(
+        seconds=result.timing.seconds,
+        objective=result.objective,
+        bound=result.bound,
+        models=result.models,
+        timeline=result.timeline,
+    ).model_dump_json()
 
 
 def _outcome(request: Request, result: Result) -> str:
     outcome = Outcome(figures=figures_of(result))
     if request.in_force is not None and result.has_plan:
-        outcome.changes = changes_between(request.network, request.in_force, result.trains)
+        same = set(map(id, request.in_force)) & set(map(id, result.trains))
+        before, after = ([t for t in plan if id(t) not in same] for plan in (request.in_force, result.trains))
+        outcome.changes = changes_between(request.network, before, after)
     return outcome.model_dump_json()
 
 
@@ -59,6 +145,7 @@ INCIDENTS = JobKind(
     admit=admit,
     measure=measure_race,
     preload=("workers.race",),
+    storage=_STORAGE,
 )
 
 WHAT_IFS = replace(INCIDENTS, name="what-ifs", noun="what-if", queue="planning", measure=lambda result: {})

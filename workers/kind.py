@@ -1,13 +1,14 @@
 """What the queue and the API need to know about one kind of job."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar, get_args
 
 from pydantic import BaseModel
 
-from workers.attempt import Attempt
-from workers.store import Counts
+from workers.attempt import Attempt, headline_of
+from workers.packing import Packed
+from workers.store import Counts, Fields, Store
 
 QueueName = Literal["live", "planning"]
 QUEUES: tuple[QueueName, ...] = get_args(QueueName)
@@ -15,6 +16,29 @@ QUEUES: tuple[QueueName, ...] = get_args(QueueName)
 
 RequestT = TypeVar("RequestT", bound=BaseModel)
 ResultT = TypeVar("ResultT", bound=BaseModel)
+
+
+class Storage:
+    """How a kind's requests and results are stored: here, whole."""
+
+    def pack_request(self, store: Store, request: Any) -> Packed:
+        return Packed(request.model_dump_json(exclude_unset=True))
+
+    def day_fields(self, request: Any, packed: Packed) -> Fields:
+        """`day` and `rules`, for a job that a worker can prepare for."""
+        return {}
+
+    def read_request(self, store: Store, stored: bytes, model: type[BaseModel]) -> Any:
+        return model.model_validate_json(stored)
+
+    def request_json(self, store: Store, stored: bytes) -> bytes:
+        return stored
+
+    def result_fields(self, attempt: Attempt, request: Any, result: Any, final: bool) -> Fields:
+        return {"result": result.model_dump_json(), "headline": headline_of(result)}
+
+    def result_json(self, store: Store, stored: bytes, changes_only: bool) -> bytes:
+        return stored
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,3 +60,4 @@ class JobKind(Generic[RequestT, ResultT]):
     measure: Callable[[ResultT], Counts] = lambda result: {}
     preload: tuple[str, ...] = ()
     """Slow modules that `run` imports. A worker imports them once, before it forks."""
+    storage: Storage = field(default_factory=Storage)

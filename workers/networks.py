@@ -3,17 +3,21 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
-from hashlib import sha256
 from typing import Any
 
 from pydantic import Field
 
 from schemas.base import Output
 from schemas.stored_network import NetworkSummary
+from workers.contents import Content, Contents, Gone
+from workers.days import DaySource, want_warm
 from workers.store import FORMAT, Store, check_format
+from workers.transactions import Transaction, atomically
 
 DAY_KEPT_SECONDS = 3 * 86_400
 """How long another service day of a feed is kept once it has been imported."""
+MAX_KEPT_DAYS = 32
+"""Of one network. Past that, the day that was imported first goes."""
 TABLES = ("stations.csv", "sections.csv")
 
 _LATEST = "railmend:networks"
@@ -43,29 +47,45 @@ class Upload:
 @dataclass(frozen=True)
 class Day:
     summary: NetworkSummary
-    railway: bytes
-    """`network` and `timetable`, as JSON."""
+    source: DaySource
 
 
 class Networks:
     def __init__(self, store: Store) -> None:
+        self.store = store
         self._redis: Any = store.redis
+        self._contents = Contents(store)
 
-    def next_version(self, network_id: str) -> int:
+    def see(self, network_id: str, transaction: Transaction) -> NetworkSummary | None:
+        """The latest version. The transaction commits only while it still is."""
+        latest = transaction.see("ZSCORE", _LATEST, network_id)
+        return self.summary(network_id, int(latest)) if latest else None
+
+    def next_version(self, network_id: str, transaction: Transaction) -> int:
         """Never the same twice, even after the network was deleted."""
-        return int(self._redis.hincrby(_VERSIONS, network_id))
+        return int(transaction.see("HGET", _VERSIONS, network_id) or 0) + 1
 
-    def add(self, day: Day, upload: Upload | None) -> None:
-        summary = day.summary
-        fields = _fields(day)
-        with self._redis.pipeline() as transaction:
-            if upload is not None:
-                digest = sha256(upload.data).hexdigest()
-                transaction.hsetnx(_files(summary.id), digest, upload.data)
-                fields |= {"file": digest, "recipe": upload.recipe.model_dump_json(), **upload.corrections}
-            transaction.hset(_key(summary.id, summary.version), mapping=fields)
-            transaction.zadd(_LATEST, {summary.id: summary.version}, gt=True)
-            transaction.execute()
+    def add(
+        self,
+        summary: NetworkSummary,
+        railway: Content | str,
+        demand: Content | str,
+        upload: Upload | None,
+        transaction: Transaction,
+    ) -> None:
+        """Each content is new, or named by its digest. `demand` is empty where there is none."""
+        key = _key(summary.id, summary.version)
+        contents = {"railway": railway, "demand": demand, "file": Content(upload.data) if upload else ""}
+        fields: dict[Any, Any] = {
+            name: content and self._contents.hold(content, key, transaction, history=False)
+            for name, content in contents.items()
+        }
+        if upload is not None:
+            fields |= {"recipe": upload.recipe.model_dump_json(), **upload.corrections}
+        transaction.hset(key, mapping=fields | _fields(summary))
+        transaction.hset(_VERSIONS, summary.id, str(summary.version))
+        transaction.zadd(_LATEST, {summary.id: summary.version})
+        want_warm(DaySource(fields["railway"], fields["demand"]), transaction)
 
     def summary(self, network_id: str, version: int | None = None) -> NetworkSummary | None:
         latest = self._redis.zscore(_LATEST, network_id)
@@ -82,12 +102,30 @@ class Networks:
 
     def day(self, network: NetworkSummary, date: dt.date | None = None) -> Day | None:
         """The version's own day, or one that `keep_day` still has."""
-        found = self._read(_key(network.id, network.version, date), "summary", "railway")
-        return Day(NetworkSummary.model_validate_json(found[0]), found[1]) if found else None
+        found = self._read(_key(network.id, network.version, date), "summary", "railway", "demand")
+        if not found:
+            return None
+        summary, railway, demand = found
+        return Day(NetworkSummary.model_validate_json(summary), DaySource(railway.decode(), demand.decode()))
 
-    def keep_day(self, day: Day) -> None:
-        key = _key(day.summary.id, day.summary.version, day.summary.date)
-        self._redis.pipeline().hset(key, mapping=_fields(day)).expire(key, DAY_KEPT_SECONDS).execute()
+    def keep_day(self, summary: NetworkSummary, railway: Content, demand: str) -> Day:
+        """Another day of a version, with that version's demand."""
+        key, index = _key(summary.id, summary.version, summary.date), _days(summary.id)
+
+        def keep(transaction: Transaction) -> None:
+            if not transaction.see("EXISTS", _key(summary.id, summary.version)):
+                raise Gone(summary.id)
+            self._contents.hold(railway, key, transaction, history=False)
+            transaction.hset(key, mapping=_fields(summary) | {"railway": railway.digest, "demand": demand})
+            transaction.expire(key, DAY_KEPT_SECONDS)
+            for oldest in set(self._redis.lrange(index, MAX_KEPT_DAYS - 1, -1)) - {key.encode()}:
+                transaction.delete(oldest)
+            transaction.lpush(index, key)
+            transaction.ltrim(index, 0, MAX_KEPT_DAYS - 1)
+            transaction.expire(index, DAY_KEPT_SECONDS)
+
+        atomically(self._redis, keep)
+        return Day(summary, DaySource(railway.digest, demand))
 
     def corrections(self, network: NetworkSummary) -> dict[str, bytes]:
         tables = self._read(_key(network.id, network.version), *TABLES) or [None] * len(TABLES)
@@ -96,14 +134,17 @@ class Networks:
     def upload(self, network: NetworkSummary) -> Upload | None:
         """None for a network that was posted as JSON."""
         digest, recipe = self._read(_key(network.id, network.version), "file", "recipe") or (None, None)
-        data = digest and self._redis.hget(_files(network.id), digest)
-        if not (data and recipe):
+        if not (digest and recipe):
             return None
+        data = self._contents.read(digest.decode())
         return Upload(data, Recipe.model_validate_json(recipe), self.corrections(network))
 
-    def delete(self, latest: NetworkSummary) -> None:
-        keys = [_key(latest.id, version) for version in range(1, latest.version + 1)]
-        self._redis.pipeline().zrem(_LATEST, latest.id).unlink(_files(latest.id), *keys).execute()
+    def delete(self, latest: NetworkSummary, transaction: Transaction) -> None:
+        """Incidents go on holding the contents that they need."""
+        transaction.zrem(_LATEST, latest.id)
+        versions = [_key(latest.id, version) for version in range(1, latest.version + 1)]
+        for key in (*versions, *self._redis.lrange(_days(latest.id), 0, -1), _days(latest.id)):
+            transaction.delete(key)
 
     def _read(self, key: str, *fields: str) -> list[Any]:
         version, *values = self._redis.hmget(key, ["format", *fields])
@@ -113,13 +154,13 @@ class Networks:
         return list(values)
 
 
-def _fields(day: Day) -> dict[str, Any]:
-    return {"format": FORMAT, "summary": day.summary.model_dump_json(), "railway": day.railway}
+def _fields(summary: NetworkSummary) -> dict[Any, Any]:
+    return {"format": FORMAT, "summary": summary.model_dump_json()}
 
 
 def _key(network_id: str, version: int, date: dt.date | None = None) -> str:
     return f"railmend:network:{network_id}:{version}" + (f":{date}" if date else "")
 
 
-def _files(network_id: str) -> str:
-    return f"railmend:network-files:{network_id}"
+def _days(network_id: str) -> str:
+    return f"railmend:network-days:{network_id}"

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from workers.store import PASSING, Store
+from workers.store import Store
+from workers.transactions import PASSING
 
 SILENCE_SECONDS = 10
 """A worker that has not been heard from for this long is taken for dead."""

@@ -1,4 +1,4 @@
-"""Jobs in Redis: one hash each, with the request and the result kept as ready-made JSON.
+"""Jobs in Redis: one hash each, with the request and the result kept ready to send.
 
 Every change is one script that first checks the job's status and attempt. So a job ends exactly once,
 its metrics are counted with that ending, and a worker that has lost its job can no longer write to it.
@@ -9,28 +9,41 @@ import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any, Self
 
+import zstandard
 from pydantic import BaseModel
-from redis import ConnectionError, Redis
-from redis.backoff import ExponentialBackoff
+from redis import Redis
 from redis.client import Pipeline
-from redis.retry import Retry
 
 from schemas.job import JobStatus, JobSummary
+from workers.cache import MEGABYTE
+from workers.connections import open_redis
+from workers.transactions import EVEN_WHEN_FULL, PASSING, Transaction
 
-FORMAT = 1
+FORMAT = 2
 """The version of the stored records. Raise it with any change that an older release would misread."""
+COMPRESS_FROM_BYTES = 1_000
+FIELD_BYTES = 40
+"""About what Redis spends on each name and value of a job, its indexes included."""
+DEFAULT_STORE_MB = 4_096
 
+Fields = Mapping[str, str | bytes]
+"""Of a job. Long text is stored compressed, and bytes as they are."""
 Counts = Mapping[str, float]
 
 PREFIX = "railmend:"
 """Of every key that is a record, and so belongs in a backup."""
-PASSING = "railmend-passing:"
-"""Of keys that mean something only to the processes now running."""
-COUNTERS = f"{PREFIX}counters:{FORMAT}"
+COUNTERS = f"{PREFIX}counters:1"
 ENDED_JOBS = f"{PREFIX}ended"
+EXPIRING_JOBS = f"{PREFIX}expiring"
+"""Proposals that have ended, by when they go unless they are accepted."""
+HISTORY_BYTES = f"{PREFIX}history-bytes"
+"""What ended jobs take, with their contents."""
 EVENTS = f"{PREFIX}events"
+BELL = f"{PASSING}bell"
+"""The channel on which a job's id is published when it changes."""
 SILENT_SWEEPS = 7
 """A job is abandoned when no worker has answered for it in this many sweeps, about a second apart.
 
@@ -42,23 +55,33 @@ _SEQUENCE = f"{PREFIX}sequence"
 _SUMMARY_FIELDS = tuple(JobSummary.model_fields)
 _NOTES = ("notes", "outcome", "standing")
 """JSON objects whose fields a job shows as its own; the later prevail."""
-_CHANGE = """
+_CHANGE = f"""
 local status, attempt = unpack(redis.call('HMGET', KEYS[1], 'status', 'attempt'))
 if status ~= ARGV[1] or (ARGV[2] ~= '' and attempt ~= ARGV[2]) then return 0 end
+{EVEN_WHEN_FULL}
 redis.call('HSET', KEYS[1], unpack(ARGV, 5))
 for name, amount in pairs(cjson.decode(ARGV[3])) do redis.call('HINCRBYFLOAT', KEYS[2], name, amount) end
-local version, kind, after, at =
-  unpack(redis.call('HMGET', KEYS[1], 'format', 'kind', 'status', 'finished_at'))
+local version, kind, after, at, lifetime =
+  unpack(redis.call('HMGET', KEYS[1], 'format', 'kind', 'status', 'finished_at', 'lifetime'))
 if at and redis.call('SREM', KEYS[3], ARGV[4]) == 1 then
-  redis.call('ZADD', KEYS[4], redis.call('TIME')[1], ARGV[4])
-  local event = {format = tonumber(version), id = ARGV[4], kind = kind, job = ARGV[4], what = after, at = at}
+  local now, size = redis.call('TIME')[1], 0
+  redis.call('ZADD', KEYS[4], now, ARGV[4])
+  if lifetime then redis.call('ZADD', KEYS[6], now + lifetime, ARGV[4]) end
+  for _, part in ipairs(redis.call('HGETALL', KEYS[1])) do size = size + #part + {FIELD_BYTES} end
+  redis.call('HSET', KEYS[1], 'size', size)
+  redis.call('INCRBY', KEYS[7], size)
+  local id = ARGV[4]
+  local event = {{format = tonumber(version), id = id, kind = kind, job = id, what = after, at = at}}
   redis.call('RPUSH', KEYS[5], cjson.encode(event))
 end
+redis.call('PUBLISH', '{BELL}', ARGV[4])
 return 1
 """
-_SWEEP = """
-if redis.call('SCARD', KEYS[1]) == 0 or not redis.call('SET', KEYS[2], 1, 'NX', 'PX', 900) then return {} end
-local waiting, abandoned = {}, {}
+_SWEEP = f"""
+if redis.call('SCARD', KEYS[1]) == 0 then return {{}} end
+{EVEN_WHEN_FULL}
+if not redis.call('SET', KEYS[2], 1, 'NX', 'PX', 900) then return {{}} end
+local waiting, abandoned = {{}}, {{}}
 for queue = 3, #KEYS do
   for _, attempt in ipairs(redis.call('LRANGE', KEYS[queue], 0, -1)) do waiting[attempt] = true end
 end
@@ -67,7 +90,7 @@ for _, id in ipairs(redis.call('SMEMBERS', KEYS[1])) do
   if not attempt then
     redis.call('SREM', KEYS[1], id)
   elseif not waiting[attempt] and redis.call('HINCRBY', ARGV[1] .. id, 'silence', 1) > tonumber(ARGV[2]) then
-    table.insert(abandoned, {id, attempt})
+    table.insert(abandoned, {{id, attempt}})
   end
 end
 return abandoned
@@ -75,12 +98,12 @@ return abandoned
 
 
 class UnknownFormat(Exception):
-    """A record was written by a release with another format."""
+    """A record was written by a later release."""
 
 
 def check_format(what: str, version: bytes | int) -> None:
-    if int(version) != FORMAT:
-        raise UnknownFormat(f"{what} is stored in format {int(version)}; this release reads {FORMAT}.")
+    if int(version) > FORMAT:
+        raise UnknownFormat(f"{what} is stored in format {int(version)}; this release reads up to {FORMAT}.")
 
 
 @dataclass(frozen=True)
@@ -96,20 +119,22 @@ class Store:
         self.redis = redis
         self.max_queued = max_queued
         """How many jobs may wait on each queue."""
+        self.max_bytes = DEFAULT_STORE_MB * MEGABYTE
+        """The memory that Redis may use, where its own `maxmemory` is no lower."""
+        self.folder: Path | None = None
+        """The embedded server's, if this is that server."""
         self._sweep = redis.register_script(_SWEEP)
         self._change = redis.register_script(_CHANGE)
 
     @classmethod
     def at(cls, url: str, max_queued: int | None = None, timeout: float = 5) -> Self:
-        # A command that timed out may still run, so only a lost connection is tried again.
-        retry = Retry(ExponentialBackoff(cap=0.5, base=0.05), 3, (ConnectionError,))
-        return cls(Redis.from_url(url, retry=retry, socket_timeout=timeout), max_queued)
+        return cls(open_redis(url, timeout), max_queued)
 
-    def add(self, job_id: str, kind: str, more: Mapping[str, str], transaction: Pipeline) -> JobSummary:
+    def add(self, job_id: str, kind: str, more: Fields, transaction: Pipeline) -> JobSummary:
         """Write a queued job as part of the transaction that also puts it on its queue."""
         job = JobSummary(id=job_id, status="queued", created_at=datetime.now(UTC))
         fields: dict[Any, Any] = job.model_dump(mode="json", exclude_none=True)
-        transaction.hset(job_key(job.id), mapping=fields | dict(more) | {"format": FORMAT, "kind": kind})
+        transaction.hset(job_key(job.id), mapping=fields | as_stored(more) | {"format": FORMAT, "kind": kind})
         transaction.sadd(_OPEN_JOBS, job.id)
         position: Any = self.redis.incr(_SEQUENCE)
         transaction.zadd(_index(kind), {job.id: position})
@@ -117,21 +142,23 @@ class Store:
 
     def put(self, job_id: str, field: str, value: BaseModel, through: Redis) -> None:
         """Set a field that no worker writes, whatever the job's status."""
-        through.hset(job_key(job_id), field, value.model_dump_json())
+        through.hset(job_key(job_id), mapping=as_stored({field: value.model_dump_json()}))
+        through.publish(BELL, job_id)
 
     def change(
         self,
         job_id: str,
-        fields: Mapping[str, str],
+        fields: Fields,
         *,
         while_: JobStatus,
         attempt: str = "",
         counts: Counts | None = None,
     ) -> bool:
         """Set fields and add to counters, if the job still has that status and (where given) attempt."""
-        pairs = [part for pair in fields.items() for part in pair]
+        pairs = [part for pair in as_stored(fields).items() for part in pair]
         arguments = [while_, attempt, json.dumps(counts or {}), job_id, *pairs]
-        return bool(self._change([job_key(job_id), COUNTERS, _OPEN_JOBS, ENDED_JOBS, EVENTS], arguments))
+        keys = [job_key(job_id), COUNTERS, _OPEN_JOBS, ENDED_JOBS, EVENTS, EXPIRING_JOBS, HISTORY_BYTES]
+        return bool(self._change(keys, arguments))
 
     def announce(self, kind: str, job_id: str, what: str, through: Redis) -> None:
         """Add an event for the webhooks, as a job's ending does by itself."""
@@ -150,24 +177,32 @@ class Store:
         texts = [(value or b"").decode() for value in values]
         return [texts[start : start + len(fields)] for start in range(0, len(texts), len(fields))]
 
-    def ended_before(self, moment: float, limit: int) -> list[str]:
-        ids: Any = self.redis.zrangebyscore(ENDED_JOBS, "-inf", moment, 0, limit)
+    def ended_before(self, moment: float, skip: int, limit: int, among: str = ENDED_JOBS) -> list[str]:
+        ids: Any = self.redis.zrangebyscore(among, "-inf", moment, skip, limit)
         return [job_id.decode() for job_id in ids]
 
-    def keep_from(self, job_id: str, moment: float) -> None:
-        """Count an ended job's age from this Unix time."""
-        self.redis.zadd(ENDED_JOBS, {job_id: moment}, xx=True)
+    def history_bytes(self) -> int:
+        size: Any = self.redis.get(HISTORY_BYTES)
+        return int(size or 0)
 
-    def forget(self, job_id: str, transaction: Pipeline) -> None:
-        transaction.zrem(_index(self.texts(job_id, "kind")[0]), job_id)
+    def forget(self, job_id: str, transaction: Transaction) -> None:
+        """A worker that still has the job finds that it may no longer write to it."""
+        key = job_key(job_id)
+        if kind := transaction.see("HGET", key, "kind"):
+            transaction.zrem(_index(kind.decode()), job_id)
+        transaction.decrby(HISTORY_BYTES, int(transaction.see("HGET", key, "size") or 0))
+        transaction.srem(_OPEN_JOBS, job_id)
         transaction.zrem(ENDED_JOBS, job_id)
-        transaction.unlink(job_key(job_id))
+        transaction.zrem(EXPIRING_JOBS, job_id)
+        transaction.delete(key)
+        transaction.publish(BELL, job_id)
 
     def read(self, job_id: str, *fields: str) -> tuple[Record, list[bytes | None]] | None:
         """A job and, from the same instant, the named fields as they are stored."""
         values: Any = self.redis.hmget(
             job_key(job_id), ["format", "kind", *_SUMMARY_FIELDS, *fields, *_NOTES]
         )
+        values = list(map(_as_given, values))
         version, kind, *rest = values[: -len(_NOTES)]
         if version is None:
             return None
@@ -199,6 +234,19 @@ class Store:
     def counters(self) -> dict[str, float]:
         stored: Any = self.redis.hgetall(COUNTERS)
         return {name.decode(): float(value) for name, value in stored.items()}
+
+
+def as_stored(fields: Fields) -> dict[Any, Any]:
+    return {
+        name: zstandard.compress(value.encode())
+        if isinstance(value, str) and len(value) >= COMPRESS_FROM_BYTES
+        else value
+        for name, value in fields.items()
+    }
+
+
+def _as_given(value: bytes | None) -> bytes | None:
+    return zstandard.decompress(value) if value and value.startswith(zstandard.FRAME_HEADER) else value
 
 
 def job_key(job_id: str) -> str:

@@ -31,7 +31,8 @@ spec:
             timeoutSeconds: 10
           # With no worker alive the API stays in service: it still accepts, and shows plans.
           readinessProbe:
-            httpGet: {path: "/readyz?workers=false", port: http}
+            # A full store still serves reading, the feeds and deleting.
+            httpGet: {path: "/readyz?workers=false&room=false", port: http}
             periodSeconds: 5
             timeoutSeconds: 5
           resources:

@@ -15,7 +15,9 @@ spec:
       containers:
         - name: redis
           image: redis:7.4-alpine
-          args: [redis-server, --appendonly, "yes", --appendfsync, always, --requirepass, $(REDISCLI_AUTH)]
+          # Half of the limit below: rewriting the log may take as much again.
+          args: [redis-server, --appendonly, "yes", --appendfsync, always, --maxmemory, 2gb,
+                 --requirepass, $(REDISCLI_AUTH)]
           env:
             - name: REDISCLI_AUTH
               valueFrom:

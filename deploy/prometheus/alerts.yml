@@ -12,6 +12,21 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations: {summary: "Redis is not answering, so nothing is accepted."}
+      - alert: RailmendStoreFull
+        expr: max(railmend_store_full{cause="store-full"}) == 1
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The store's memory is full, so no new work is taken."}
+      - alert: RailmendDiskFull
+        expr: max(railmend_store_full{cause="disk-full"}) == 1
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The store's disk is full, so no new work is taken."}
+      - alert: RailmendStoreFilling
+        expr: max(railmend_store_memory_bytes / railmend_store_limit_bytes) > 0.75
+        for: 15m
+        labels: {severity: ticket}
+        annotations: {summary: The store is over three quarters full.}
       - alert: RailmendNoLiveWorker
         expr: max(railmend_workers{queue="live"}) == 0
         for: 1m

@@ -24,6 +24,36 @@ tests:
         exp_alerts:
           - exp_labels: {severity: page}
             exp_annotations: {summary: "Redis is not answering, so nothing is accepted."}
+  - name: a full store and a full disk are told apart
+    interval: 1m
+    input_series:
+      - {series: 'railmend_store_full{cause="store-full"}', values: 0x4 1x5 0x10}
+      - {series: 'railmend_store_full{cause="disk-full"}', values: 0x12 1x8}
+    alert_rule_test:
+      - {eval_time: 8m, alertname: RailmendDiskFull}
+      - eval_time: 8m
+        alertname: RailmendStoreFull
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "The store's memory is full, so no new work is taken."}
+      - {eval_time: 16m, alertname: RailmendStoreFull}
+      - eval_time: 16m
+        alertname: RailmendDiskFull
+        exp_alerts:
+          - exp_labels: {severity: page}
+            exp_annotations: {summary: "The store's disk is full, so no new work is taken."}
+  - name: a store that fills is noticed before it is full
+    interval: 1m
+    input_series:
+      - {series: 'railmend_store_memory_bytes', values: 70x19 80x20}
+      - {series: 'railmend_store_limit_bytes', values: 100x40}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: RailmendStoreFilling}
+      - eval_time: 38m
+        alertname: RailmendStoreFilling
+        exp_alerts:
+          - exp_labels: {severity: ticket}
+            exp_annotations: {summary: "The store is over three quarters full."}
   - name: a planning worker does not stand in for a live one
     interval: 1m
     input_series:

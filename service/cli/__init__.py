@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.backup import backup, restore
+from service.cli.backup import backup, repair, restore
 from service.cli.circulate import circulate
 from service.cli.demo import demo
 from service.cli.fleet import fleet
@@ -41,6 +41,7 @@ COMMANDS: list[Callable[..., None]] = [
     worker,
     backup,
     restore,
+    repair,
 ]
 
 

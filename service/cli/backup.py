@@ -1,4 +1,4 @@
-"""`railmend backup` and `railmend restore`"""
+"""`railmend backup`, `railmend restore` and `railmend repair`"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -33,6 +33,26 @@ def restore(file: BackupFile, data_dir: DataDirOption = None, redis_url: RedisUr
             say(f"Restored {backup.restore(store, file):,} records.")
         except backup.BadBackup as error:
             refuse(str(error))
+
+
+def repair(data_dir: DataDirOption = None) -> None:
+    """Cut a damaged append-only file at the damage, so that the service starts. It must be stopped."""
+    from workers import append_log
+    from workers.embedded import has_data, taking
+
+    with starting(data_dir=data_dir) as settings:
+        if not has_data(settings.data_dir):
+            refuse(
+                f"{settings.data_dir} holds no data. Give the service's --data-dir, or Redis's own folder."
+            )
+        try:
+            with taking(settings.data_dir):
+                lost, copy = append_log.repair(settings.data_dir)
+        except append_log.CannotRepair as error:
+            refuse(str(error))
+        except OSError as error:
+            refuse(f"{settings.data_dir}: {error.strerror}.")
+        say(f"Cut off {lost:,} bytes. The file as it was is {copy}." if copy else "The data is sound.")
 
 
 @contextmanager

@@ -15,11 +15,16 @@ def worker(
     redis_url: RedisUrlOption = None,
 ) -> None:
     """Add a worker to a service, from any machine that reaches its Redis."""
-    from service.connection import connect
+    from service.connection import bring_up_to_date, connect
+    from workers.cache import MEGABYTE
+    from workers.keepers import Keepers
     from workers.kind import QUEUES
     from workers.worker import work
 
     with starting(redis_url=redis_url) as settings:
         if settings.redis_url is None:
             refuse("A worker needs the service's Redis: give --redis-url, or set RAILMEND_REDIS_URL.")
-        work(connect(settings.redis_url), [queue] if queue else QUEUES, settings.heartbeat_file)
+        store = connect(settings.redis_url)
+        bring_up_to_date(store)
+        keepers = Keepers(store, int(settings.warm_mb * MEGABYTE), int(settings.job_mb * MEGABYTE))
+        work(store, [queue] if queue else QUEUES, keepers, settings.heartbeat_file)

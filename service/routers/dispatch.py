@@ -1,7 +1,6 @@
 """An incident as a dispatcher reads it: orders, corridors and the time–distance diagram."""
 
 from contextlib import suppress
-from functools import lru_cache
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -14,20 +13,15 @@ from schemas.base import Fault
 from schemas.diagram import MAX_DIAGRAM_PIXELS, MIN_DIAGRAM_PIXELS, Language, Theme
 from schemas.dispatch import Corridors, Orders
 from schemas.problem import FieldError
-from schemas.request import Request
 from schemas.result import Result
 from service.http import TheStore
-from service.incidents import find_incident, plan_of
+from service.incidents import find_incident, plan_of, prepared_of, request_of, result_of
 from service.intake import Invalid
 from service.problems import Refusal, documented
-from service.records import find
 from service.routers.incidents import Alternative
-from workers.incidents import INCIDENTS
 from workers.store import Store
 
 SVG = "image/svg+xml"
-_KEPT = 4
-"""Zooming asks for one plan again and again, and reading a large one takes longer than drawing it."""
 
 Pixels = Annotated[int, Query(ge=MIN_DIAGRAM_PIXELS, le=MAX_DIAGRAM_PIXELS)]
 
@@ -49,7 +43,7 @@ def incident_orders(
     plan = _plan(store, id, alternative)
     if not plan.result.has_plan:
         raise Refusal(409, "no-plan", "The incident has no plan, and so no orders.")
-    orders = orders_of(plan.request, plan.result, _result_in_force(store, id))
+    orders = orders_of(plan.request, plan.result, _result_in_force(store, id), prepared_of(store, id))
     if station is None:
         return orders
     faults: list[Fault] = []
@@ -61,8 +55,7 @@ def incident_orders(
 
 @router.get("/corridors", summary="List the corridors that the diagram can show")
 def incident_corridors(id: str, store: TheStore) -> Corridors:
-    _, (request,) = find(store, INCIDENTS, id, "request")
-    return Corridors(corridors=list_corridors(_read_request(request)))
+    return Corridors(corridors=list_corridors(request_of(store, id)))
 
 
 @router.get(
@@ -95,9 +88,9 @@ def incident_diagram(
 
 
 def _plan(store: Store, incident: str, alternative: int | None) -> Plan:
-    _, (request, result) = find(store, INCIDENTS, incident, "request", "result")
+    result = result_of(store, incident) or Result(status="unknown")
     try:
-        return _read_plan(request, result, alternative)
+        return read_plan(request_of(store, incident), result, alternative)
     except BadChoice as error:
         raise _invalid(error) from None
 
@@ -108,17 +101,6 @@ def _result_in_force(store: Store, incident: str) -> Result | None:
     with suppress(Refusal):
         return plan_of(store, earlier) if earlier else None
     return None
-
-
-@lru_cache(_KEPT)
-def _read_request(stored: bytes) -> Request:
-    return Request.model_validate_json(stored)
-
-
-@lru_cache(_KEPT)
-def _read_plan(request: bytes, stored: bytes | None, alternative: int | None) -> Plan:
-    result = Result.model_validate_json(stored) if stored else Result(status="unknown")
-    return read_plan(_read_request(request), result, alternative)
 
 
 def _invalid(error: BadChoice) -> Invalid:

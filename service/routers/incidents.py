@@ -1,6 +1,5 @@
 """What only incidents have: revisions, what-ifs, acceptance and a plan to download."""
 
-import asyncio
 from time import monotonic
 from typing import Annotated, Any
 
@@ -14,21 +13,26 @@ from schemas.incident import (
     IncidentSummary,
     PostedIncident,
     Revision,
+    UndisturbedDay,
     WhatIfRequest,
     WhatIfs,
 )
 from schemas.job import ENDED, JobSummary
-from service import audit, incidents, publishing
-from service.http import TheBody, TheStore, WaitSeconds, download
+from service import accepting, audit, incidents
+from service.conditions import IfMatch
+from service.http import TheBody, TheStore, TheWish, WaitSeconds, download
 from service.idempotency import ThePosting
 from service.openapi import json_body
-from service.problems import documented
-from service.routers.jobs import POLL_SECONDS, Extension, queue_job
+from service.problems import Refusal, documented
+from service.records import find
+from service.routers.jobs import Extension, queue_job
 from service.sources import resolve
+from workers import packing
 from workers.incidents import INCIDENTS
 from workers.jobs import Ticket
 from workers.networks import Networks
 from workers.store import Store
+from workers.transactions import Transaction
 
 PREFIX = f"/v1/{INCIDENTS.name}"
 EXTENSION = Extension(
@@ -50,7 +54,10 @@ Alternative = Annotated[int | None, Query(ge=0, description="An index in `result
 
 
 def _not_ended(model: type) -> dict[int | str, dict[str, Any]]:
-    return {202: {"model": model, "description": "It has not ended"}, **documented(400, 409, 413, 429)}
+    return {
+        202: {"model": model, "description": "It has not ended"},
+        **documented(400, 409, 412, 413, 429, 507),
+    }
 
 
 @router.post(
@@ -62,17 +69,38 @@ def _not_ended(model: type) -> dict[int | str, dict[str, Any]]:
     openapi_extra=json_body(Revision, {"a later end": {"end": "07:50", "now": "07:05"}}),
 )
 async def revise(
-    id: str, http: Request, store: TheStore, body: TheBody, wait: WaitSeconds, posting: ThePosting
+    id: str,
+    http: Request,
+    store: TheStore,
+    body: TheBody,
+    wish: TheWish,
+    posting: ThePosting,
+    condition: IfMatch,
 ) -> Response:
     def submit(ticket: Ticket) -> JobSummary:
-        return incidents.post_revision(store, id, body.json(), ticket)
+        return incidents.post_revision(store, id, body.json(), ticket, condition)
 
-    return await queue_job(http, store, INCIDENTS, posting, wait, submit, "revised", of=id)
+    return await queue_job(http, store, INCIDENTS, body, posting, wish, submit, "revised", of=id)
 
 
 @router.get("/revisions", summary="List the incident's whole chain, oldest first")
 def revisions(id: str, store: TheStore) -> Chain:
     return Chain(items=incidents.chain_of(store, incidents.find_incident(store, id)))
+
+
+@router.get(
+    "/undisturbed",
+    summary="Read the day as planned, which is what `trains=changed` leaves out of the result",
+    response_model=UndisturbedDay,
+    responses=documented(409),
+)
+def undisturbed(id: str, store: TheStore) -> Response:
+    _, (result,) = find(store, INCIDENTS, id, "result")
+    if result is None:
+        raise Refusal(409, "no-plan", "The incident has no result yet.")
+    return Response(
+        packing.undisturbed(store, packing.Header.of(result)).json(), media_type="application/json"
+    )
 
 
 @router.post(
@@ -98,19 +126,33 @@ async def what_ifs(id: str, http: Request, store: TheStore, wait: WaitSeconds) -
 
 
 @router.post(
-    "/accept", summary="Publish the plan, in place of any other of its chain", responses=documented(409)
+    "/accept", summary="Publish the plan, in place of any other of its chain", responses=documented(409, 412)
 )
-def accept(id: str, http: Request, store: TheStore, alternative: Alternative = None) -> IncidentSummary:
-    details = {} if alternative is None else {"alternative": alternative}
-    publishing.accept(
-        store, id, alternative, lambda deed: audit.record(http, "accepted", f"{PREFIX}/{id}", deed, **details)
-    )
+def accept(
+    id: str,
+    http: Request,
+    answer: Response,
+    store: TheStore,
+    condition: IfMatch,
+    alternative: Alternative = None,
+) -> IncidentSummary:
+    def record(transaction: Transaction) -> None:
+        details = {} if alternative is None else {"alternative": alternative}
+        audit.record(http, "accepted", f"{PREFIX}/{id}", transaction, **details)
+
+    accepting.accept(store, id, alternative, record, condition)
+    answer.headers["ETag"] = incidents.present_tag(store, id)
     return incidents.find_incident(store, id)
 
 
-@router.delete("/accept", summary="Take the plan out of the feeds", responses=documented(409))
-def withdraw(id: str, http: Request, store: TheStore) -> IncidentSummary:
-    publishing.withdraw(store, id, lambda deed: audit.record(http, "withdrawn", f"{PREFIX}/{id}", deed))
+@router.delete("/accept", summary="Take the plan out of the feeds", responses=documented(409, 412))
+def withdraw(
+    id: str, http: Request, answer: Response, store: TheStore, condition: IfMatch
+) -> IncidentSummary:
+    accepting.withdraw(
+        store, id, lambda deed: audit.record(http, "withdrawn", f"{PREFIX}/{id}", deed), condition
+    )
+    answer.headers["ETag"] = incidents.present_tag(store, id)
     return incidents.find_incident(store, id)
 
 
@@ -131,14 +173,17 @@ def _all_ended(answer: WhatIfs) -> bool:
 
 
 async def _what_ifs_after_waiting(http: Request, store: Store, job_id: str, seconds: int) -> WhatIfs:
-    deadline = monotonic() + seconds
+    deadline, unfinished = monotonic() + seconds, list[str]()
     while True:
-        answer = await run_in_threadpool(incidents.what_ifs_of, store, job_id)
-        if (
-            _all_ended(answer)
-            or monotonic() >= deadline
-            or http.app.state.closing
-            or await http.is_disconnected()
-        ):
-            return answer
-        await asyncio.sleep(4 * POLL_SECONDS)
+        async with http.app.state.bell.listening(*unfinished) as ring:
+            answer = await run_in_threadpool(incidents.what_ifs_of, store, job_id)
+            listening, unfinished = unfinished, [item.id for item in answer.items if item.status not in ENDED]
+            if (
+                not unfinished
+                or monotonic() >= deadline
+                or http.app.state.closing
+                or await http.is_disconnected()
+            ):
+                return answer
+            if listening == unfinished:
+                await ring.wait(deadline - monotonic())

@@ -1,37 +1,42 @@
 """The routes that every kind of job has. Those of incidents are the contract's."""
 
-import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import monotonic
 from types import GenericAlias
 from typing import Annotated, Any
 
-from anyio import CapacityLimiter, to_thread
+from anyio import CapacityLimiter
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import create_model
-from redis.client import Pipeline
 
 from schemas.job import ENDED, Job, JobPage, JobSummary, Validity
-from service import audit, events
-from service.http import PageSize, TheBody, TheStore, WaitSeconds
+from service import audit, events, retention
+from service.conditions import with_detail
+from service.http import Body, PageSize, TheBody, TheStore, TheWish, Wish, while_wanted
 from service.idempotency import Posting, ThePosting
+from service.incidents import tag_of_incident
 from service.intake import take_in
 from service.openapi import request_body, request_schema
 from service.problems import documented
 from service.records import find
 from workers import jobs
+from workers.differences import with_fields
+from workers.incidents import INCIDENTS
 from workers.jobs import Ticket
-from workers.kind import QUEUES, JobKind
+from workers.kind import QUEUES, JobKind, QueueName
 from workers.store import Store
+from workers.transactions import Transaction
 
-POLL_SECONDS = 0.025
 STOP_WAIT_SECONDS = 5
 _JSON = "application/json"
+LARGE_BODY_BYTES = 200_000
 _CHECKING = {queue: CapacityLimiter(2) for queue in QUEUES}
-"""Checking a request holds the interpreter lock, so more at once would only slow everything else."""
+"""Checking a large request holds the interpreter lock, so more at once would only slow everything else."""
+_POSTING = CapacityLimiter(200)
+"""For small ones, which are quick unless they wait for their day, and must then hold up no other."""
 
 
 @dataclass(frozen=True)
@@ -77,14 +82,21 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
         summary=f"Queue a new {noun}",
         response_model=model,
         response_description="It ended within the time given in `Prefer`",
-        responses=not_ended | documented(400, 413, 429),
+        responses=not_ended | documented(400, 413, 429, 507),
         openapi_extra=more.body,
     )
     async def create(
-        http: Request, store: TheStore, body: TheBody, wait: WaitSeconds, posting: ThePosting
+        http: Request, store: TheStore, body: TheBody, wish: TheWish, posting: ThePosting
     ) -> Response:
         return await queue_job(
-            http, store, kind, posting, wait, lambda ticket: more.submit(store, body.json(), ticket), "posted"
+            http,
+            store,
+            kind,
+            body,
+            posting,
+            wish,
+            lambda ticket: more.submit(store, body.json(), ticket),
+            "posted",
         )
 
     @router.post(
@@ -93,8 +105,8 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
         responses=documented(400, 413),
         openapi_extra=more.body,
     )
-    async def validate(store: TheStore, body: TheBody) -> Validity:
-        await to_thread.run_sync(lambda: more.check(store, body.json()), limiter=_CHECKING["planning"])
+    async def validate(http: Request, store: TheStore, body: TheBody) -> Validity:
+        await while_wanted(http, lambda: more.check(store, body.json()), _limiter(body, "planning"))
         return Validity()
 
     @router.get("", summary=f"List every {noun}, newest first", response_model=page)
@@ -115,8 +127,29 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
         response_model=model,
         responses=documented(404),
     )
-    async def read(id: str, http: Request, store: TheStore, wait: WaitSeconds) -> Response:
-        return await _after_waiting(http, store, kind, id, wait, otherwise=200)
+    async def read(id: str, http: Request, store: TheStore, wish: TheWish) -> Response:
+        return await _after_waiting(http, store, kind, id, wish, otherwise=200)
+
+    @router.delete(
+        "/{id}",
+        summary=f"Delete the {noun}, unless its plan is in force",
+        status_code=204,
+        responses=documented(404, 409),
+    )
+    def delete(
+        id: str,
+        http: Request,
+        store: TheStore,
+        chain: Annotated[
+            bool, Query(description="With all of its chain", include_in_schema=extension is not None)
+        ] = False,
+    ) -> None:
+        def record(transaction: Transaction) -> None:
+            details = {"chain": "whole"} if chain else {}
+            audit.record(http, "deleted", f"{prefix}/{id}", transaction, **details)
+
+        find(store, kind, id)
+        retention.delete_job(store, id, record, chain)
 
     @router.get(
         "/{id}/request",
@@ -125,7 +158,7 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
     )
     def read_request(id: str, store: TheStore) -> Response:
         _, (request,) = find(store, kind, id, "request")
-        return Response(request, media_type=_JSON)
+        return Response(kind.storage.request_json(store, request or b""), media_type=_JSON)
 
     @router.get(
         "/{id}/events",
@@ -144,11 +177,12 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
         response_model=model,
         responses=not_ended | documented(404),
     )
-    async def stop(id: str, http: Request, store: TheStore) -> Response:
+    async def stop(id: str, http: Request, store: TheStore, wish: TheWish) -> Response:
         await run_in_threadpool(find, store, kind, id)
         if await run_in_threadpool(jobs.stop, store, kind, id):
             await run_in_threadpool(audit.record, http, "stopped", f"{prefix}/{id}")
-        return await _after_waiting(http, store, kind, id, STOP_WAIT_SECONDS, otherwise=202)
+        wish = Wish(STOP_WAIT_SECONDS, changes_only=wish.changes_only)
+        return await _after_waiting(http, store, kind, id, wish, otherwise=202)
 
     return router
 
@@ -157,8 +191,9 @@ async def queue_job(
     http: Request,
     store: Store,
     kind: JobKind[Any, Any],
+    body: Body,
     posting: Posting | None,
-    wait: int,
+    wish: Wish,
     submit: Callable[[Ticket], JobSummary],
     action: str,
     **details: str,
@@ -166,7 +201,7 @@ async def queue_job(
     """Answer a post that makes one job. The job and its audit entry are stored together, and once."""
     job_id = posting.id if posting else Ticket().job_id
 
-    def record(transaction: Pipeline) -> None:
+    def record(transaction: Transaction) -> None:
         audit.record(http, action, f"/v1/{kind.name}/{job_id}", transaction, **details)
 
     def earlier() -> JobSummary | None:
@@ -175,38 +210,51 @@ async def queue_job(
             return found[0].summary
         return None
 
-    if not (job := await run_in_threadpool(earlier)):
-        await run_in_threadpool(jobs.check_room, store, kind)
-        ticket = Ticket(job_id, posting.fingerprint if posting else "", record)
-        job = await to_thread.run_sync(submit, ticket, limiter=_CHECKING[kind.queue])
-        await run_in_threadpool(earlier)  # Another request with this key may have come in between.
-    if wait or job.status != "queued":
-        response = await _after_waiting(http, store, kind, job.id, wait, otherwise=202)
-        response.status_code = response.status_code if wait else 202
+    def post() -> JobSummary:
+        if job := earlier():
+            return job
+        jobs.check_room(store, kind)
+        job = submit(Ticket(job_id, posting.fingerprint if posting else "", record))
+        earlier()  # Another request with this key may have come in between.
+        return job
+
+    job = await while_wanted(http, post, _limiter(body, kind.queue))
+    if wish.seconds or job.status != "queued":
+        response = await _after_waiting(http, store, kind, job.id, wish, otherwise=202)
+        response.status_code = response.status_code if wish.seconds else 202
     else:
         response = Response(_spliced(job, None, None), 202, media_type=_JSON)
     response.headers["Location"] = f"/v1/{kind.name}/{job.id}"
     return response
 
 
+def _limiter(body: Body, queue: QueueName) -> CapacityLimiter:
+    return _CHECKING[queue] if len(body.data) > LARGE_BODY_BYTES or queue == "planning" else _POSTING
+
+
 async def _after_waiting(
-    http: Request, store: Store, kind: JobKind[Any, Any], job_id: str, seconds: int, otherwise: int
+    http: Request, store: Store, kind: JobKind[Any, Any], job_id: str, wish: Wish, otherwise: int
 ) -> Response:
-    began = monotonic()
-    while (
-        (waited := monotonic() - began) < seconds
-        and not http.app.state.closing
-        and not await http.is_disconnected()
-    ):
-        job, _ = await run_in_threadpool(find, store, kind, job_id)
-        if job.status in ENDED:
-            break
-        await asyncio.sleep(min(POLL_SECONDS / 5 + waited / 100, 10 * POLL_SECONDS))  # Long waits cost less.
-    job, (progress, result) = await run_in_threadpool(find, store, kind, job_id, "progress", "result")
-    return Response(_spliced(job, progress, result), 200 if job.status in ENDED else otherwise, None, _JSON)
+    def answer(now: bool) -> Response | None:
+        job, (progress, stored) = find(store, kind, job_id, "progress", "result")
+        ended = job.status in ENDED
+        if not (now or ended or (wish.at_first_plan and stored)):
+            return None
+        result = stored and kind.storage.result_json(store, stored, wish.changes_only)
+        headers = {}
+        if kind is INCIDENTS:
+            headers["ETag"] = with_detail(tag_of_incident(store, job, stored), progress or b"")
+        return Response(_spliced(job, progress, result), 200 if ended else otherwise, headers, _JSON)
+
+    deadline = monotonic() + wish.seconds
+    async with http.app.state.bell.listening(job_id) as ring:
+        while True:
+            now = monotonic() >= deadline or http.app.state.closing or await http.is_disconnected()
+            if response := await run_in_threadpool(answer, now):
+                return response
+            await ring.wait(deadline - monotonic())
 
 
 def _spliced(job: JobSummary, progress: bytes | None, result: bytes | None) -> bytes:
-    """A result can be megabytes, so it goes out as it was stored, unparsed."""
-    opening = job.model_dump_json().encode().removesuffix(b"}")
-    return b'%b,"progress":%b,"result":%b}' % (opening, progress or b"null", result or b"null")
+    """A result can be megabytes, so it goes out unparsed."""
+    return with_fields(job.model_dump_json().encode(), progress=progress or b"null", result=result or b"null")

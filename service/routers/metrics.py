@@ -2,9 +2,10 @@
 
 import json
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import product
-from typing import Any, get_args
+from typing import get_args
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
@@ -24,6 +25,7 @@ from workers import measures, roll
 from workers.kind import QUEUES
 from workers.kinds import KINDS
 from workers.measures import MEASURES, Measure
+from workers.room import Cause, room_of
 from workers.store import Store
 
 router = APIRouter(tags=["operations"])
@@ -56,7 +58,8 @@ class _StoreCollector(Collector):
 
     def _read(self) -> Iterator[Metric]:
         store, state = self._store, self._state
-        state.tally.flush(store)
+        with suppress(RedisError):  # A full disk takes no writes, and must still be reported.
+            state.tally.flush(store)
         unfinished, now = store.unfinished("queue", "status", "created_at"), datetime.now(UTC)
 
         def ages(name: str, status: JobStatus) -> list[float]:
@@ -73,11 +76,25 @@ class _StoreCollector(Collector):
         yield _by_queue("railmend_workers", "Workers alive", lambda name: roll.count(store, name))
         undelivered = webhooks.pending(store, state.settings.webhook_urls)
         yield GaugeMetricFamily("railmend_webhooks_pending", "Webhooks not yet delivered", undelivered)
-        memory: Any = store.redis.info("memory")
-        yield GaugeMetricFamily("railmend_store_memory_bytes", "What Redis uses", memory["used_memory"])
+        yield from _room(store)
         counters = store.counters()
         for measure in MEASURES:
             yield _family(measure, counters)
+
+
+def _room(store: Store) -> Iterator[Metric]:
+    room = room_of(store)
+    yield GaugeMetricFamily("railmend_store_memory_bytes", "What Redis uses", room.used)
+    yield GaugeMetricFamily("railmend_store_limit_bytes", "What Redis may use", room.limit)
+    yield GaugeMetricFamily("railmend_history_bytes", "What ended jobs take", store.history_bytes())
+    if room.free_on_disk is not None:
+        yield GaugeMetricFamily(
+            "railmend_disk_free_bytes", "On the embedded server's disk", room.free_on_disk
+        )
+    full = GaugeMetricFamily("railmend_store_full", "1 while new work is refused", labels=["cause"])
+    for cause in get_args(Cause):
+        full.add_metric([cause], bool(room.full and room.full.cause == cause))
+    yield full
 
 
 def _by_queue(name: str, meaning: str, value: Callable[[str], float]) -> Metric:

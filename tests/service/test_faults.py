@@ -15,7 +15,7 @@ import pytest
 from engine.rescheduling.verifier import verify
 from schemas.request import Request
 from schemas.result import Result
-from tests.live import children_of, descendants_of, eventually, is_alive, program
+from tests.live import children_of, descendants_of, eventually, horses_of, is_alive, program
 from workers.children import Child
 from workers.store import Store
 
@@ -40,7 +40,7 @@ class Rig:
 
     def long_job(self):
         """Its worker, work horse and racers: the horse that is still there when others have come and gone."""
-        horses = [(worker, horse) for worker in self.workers() for horse in children_of(worker)]
+        horses = [(worker, horse) for worker in self.workers() for horse in horses_of(worker)]
         time.sleep(0.5)
         lasting = [(worker, horse) for worker, horse in horses if is_alive(horse)]
         racers = len(lasting) == 1 and list(filter(is_alive, children_of(lasting[0][1])))
@@ -52,7 +52,9 @@ class Rig:
         self.seen.update(descendants_of(api.pid))
         if part == "store":
             (server,) = (
-                [self.redis.process.pid] if self.redis else set(children_of(api.pid)) - {*self.workers()}
+                [self.redis.process.pid]
+                if self.redis
+                else [p for p in children_of(api.pid) if "valkey" in command_of(p)]
             )
         else:
             server = None

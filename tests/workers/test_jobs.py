@@ -6,12 +6,14 @@ import pytest
 
 from schemas.request import Request
 from schemas.result import Result
-from tests.live import children_of, descendants_of, eventually, is_alive
+from tests.live import descendants_of, eventually, horses_of, is_alive
 from workers import jobs
 from workers.attempt import Attempt
 from workers.incidents import INCIDENTS
 from workers.measures import JOBS, RETRIES
-from workers.store import FORMAT, PASSING, SILENT_SWEEPS, UnknownFormat
+from workers.packing import read_result
+from workers.store import FORMAT, SILENT_SWEEPS, UnknownFormat
+from workers.transactions import PASSING
 
 
 def submit(store, request, kind=INCIDENTS):
@@ -63,19 +65,19 @@ def test_a_job_that_raises_or_keeps_being_killed_fails_and_the_worker_goes_on(
     store, add_worker, quick_request, endless_request
 ):
     broken = submit(store, quick_request)
-    store.change(broken, {"request": "{}"}, while_="queued")
+    store.change(broken, {"request": "{}\ndamaged"}, while_="queued")
     killed, sound = submit(store, endless_request), submit(store, quick_request)
     worker = add_worker("live").process.pid
-    assert "ValidationError" in reaches(store, broken, "failed").error
+    assert "ZstdError" in reaches(store, broken, "failed").error
 
     eventually(lambda: store.has(killed, "result"))
     seen = set()
     for _ in range(jobs.MAX_TRIES):
-        (horse,) = eventually(lambda: set(children_of(worker)) - seen)
-        seen.update(descendants_of(worker))
+        (horse,) = eventually(lambda: set(horses_of(worker)) - seen)
+        seen.update((horse, *descendants_of(horse)))
         os.kill(horse, signal.SIGKILL)
     assert f"each of {jobs.MAX_TRIES} tries" in reaches(store, killed, "failed").error
-    assert Result.model_validate_json(store.read(killed, "result")[1][0]).has_plan
+    assert read_result(store, store.read(killed, "result")[1][0]).has_plan
     assert store.counters()[RETRIES.key(("incidents",), "count")] == jobs.MAX_TRIES - 1
     reaches(store, sound, "done")
     eventually(lambda: not any(map(is_alive, seen)))

@@ -1,0 +1,161 @@
+"""A plan as JSON in which all that is as on the undisturbed day is left out.
+
+The undisturbed day is stored as a list of items: trains, workings and stations' stocks. Where a plan has
+some of them in a row, its text has their positions instead, as `[first, past last, ...]` on a line of its
+own. JSON has no other line breaks, so the whole text comes back by joining bytes, whatever engine is
+running by then.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import groupby
+from typing import Any, Self
+
+from pydantic import BaseModel
+from pydantic_core import from_json, to_json
+
+from schemas.plan import TrainPlan
+from schemas.result import Result, StationStock, Working
+from workers.contents import Content
+
+_LISTS: dict[str, type[BaseModel]] = {"trains": TrainPlan, "workings": Working, "stations": StationStock}
+_POSITIONS = re.compile(rb"\n[^\n]*\n,|,?\n[^\n]*\n(?!,)")
+_PARSED_BYTES_PER_BYTE = 8
+
+
+class Undisturbed:
+    """Its content is a line with the length of each list, and then a line for each item."""
+
+    def __init__(self, content: Content, objects: Sequence[BaseModel] = ()) -> None:
+        self.content = content
+        lengths, *self._texts = content.data.split(b"\n")
+        self._lengths: dict[str, int] = from_json(lengths)
+        if objects:
+            self._objects = list(objects)
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        stock = result.rolling_stock
+        lists: list[Sequence[BaseModel]] = [result.trains, stock.workings, stock.stations]
+        objects = [item for items in lists for item in items]
+        lengths = to_json(dict(zip(_LISTS, map(len, lists), strict=True)))
+        made = cls(Content(b"\n".join([lengths, *map(_text, objects)])), objects)
+        made._by_text, made._by_identity, made.content.digest, made.content.compressed  # noqa: B018
+        return made
+
+    @property
+    def weight(self) -> int:
+        return len(self.content.data) * _PARSED_BYTES_PER_BYTE
+
+    def json(self) -> bytes:
+        """As the `trains` and `rolling_stock` of a result."""
+        lists = tuple(b",".join(texts) for _, texts in self._lists())
+        return b'{"trains":[%b],"rolling_stock":{"workings":[%b],"stations":[%b]}}' % lists
+
+    def write_result(self, result: Result) -> bytes:
+        stock = result.rolling_stock
+        return with_fields(
+            result.model_dump_json(exclude={"alternatives", "rolling_stock", "trains"}).encode(),
+            alternatives=b"[%b]" % b",".join(map(self.write_result, result.alternatives)),
+            rolling_stock=with_fields(
+                stock.model_dump_json(exclude={"workings", "stations"}).encode(),
+                workings=self.write_list(stock.workings),
+                stations=self.write_list(stock.stations),
+            ),
+            trains=self.write_list(result.trains),
+        )
+
+    def write_list(self, items: Sequence[BaseModel]) -> bytes:
+        pieces: list[Any] = []
+        for shared, group in groupby(map(self._position_or_text, items), lambda each: isinstance(each, int)):
+            found = list(group)
+            pieces += [b"\n%b\n" % to_json(_bounds(found))] if shared else found
+        return b"[%b]" % b",".join(pieces)
+
+    def whole(self, text: bytes) -> bytes:
+        pieces = []
+        for index, part in enumerate(text.split(b"\n")):
+            if index % 2:
+                items = _picked(self._texts, from_json(part))
+                separated = [b","] * (2 * len(items) - 1)
+                separated[::2] = items
+                pieces += separated
+            else:
+                pieces.append(part)
+        return b"".join(pieces)
+
+    def read_result(self, text: bytes) -> Result:
+        """Its untouched items are the same objects in every plan."""
+
+        def fill(result: dict[str, Any]) -> dict[str, Any]:
+            stock = result["rolling_stock"]
+            for holder, name in ((result, "trains"), (stock, "workings"), (stock, "stations")):
+                holder[name] = self.read_list(holder[name])
+            for alternative in result["alternatives"]:
+                fill(alternative)
+            return result
+
+        return Result.model_validate(fill(from_json(text)))
+
+    def read_list(self, written: list[Any]) -> list[Any]:
+        return [
+            item
+            for entry in written
+            for item in (_picked(self._objects, entry) if isinstance(entry, list) else (entry,))
+        ]
+
+    def _position_or_text(self, item: BaseModel) -> Any:
+        position = self._by_identity.get(id(item))
+        return self._by_text.get(text := _text(item), text) if position is None else position
+
+    def _lists(self) -> Iterator[tuple[str, list[bytes]]]:
+        start = 0
+        for name, length in self._lengths.items():
+            yield name, self._texts[start : start + length]
+            start += length
+
+    @cached_property
+    def _by_text(self) -> dict[bytes, int]:
+        return {text: position for position, text in enumerate(self._texts)}
+
+    @cached_property
+    def _by_identity(self) -> dict[int, int]:
+        return {id(item): position for position, item in enumerate(self._objects)}
+
+    @cached_property
+    def _objects(self) -> list[BaseModel]:
+        return [_LISTS[name].model_validate_json(text) for name, texts in self._lists() for text in texts]
+
+
+def only_changes(text: bytes) -> bytes:
+    return _POSITIONS.sub(b"", text)
+
+
+def with_fields(opening: bytes, **fields: bytes) -> bytes:
+    """A JSON object with further fields, all of them given as JSON."""
+    pieces = [opening[:-1]]
+    for name, value in fields.items():
+        pieces += [b'%b"%b":' % (b"" if pieces[-1] == b"{" else b",", name.encode()), value]
+    return b"".join([*pieces, b"}"])
+
+
+def _text(item: BaseModel) -> bytes:
+    return item.__pydantic_serializer__.to_json(item)
+
+
+def _bounds(positions: list[int]) -> list[int]:
+    bounds: list[int] = []
+    for position in positions:
+        if bounds and bounds[-1] == position:
+            bounds[-1] += 1
+        else:
+            bounds += [position, position + 1]
+    return bounds
+
+
+def _picked(items: list[Any], bounds: list[int]) -> list[Any]:
+    return [item for start, stop in zip(bounds[::2], bounds[1::2], strict=True) for item in items[start:stop]]
+
+
+NOTHING_SHARED = Undisturbed.of(Result(status="unknown"))
