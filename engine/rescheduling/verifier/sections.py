@@ -1,135 +1,175 @@
 """Rule 4: section tracks."""
 
 from collections import defaultdict
+from collections.abc import Container
 
-from engine.rescheduling.verifier.journeys import Journey, Movement
+from engine.rescheduling.facts.places import SectionFacts
+from engine.rescheduling.verifier.inherited.lines import in_past, is_inherited, stretch_of
+from engine.rescheduling.verifier.plan import ALL_DAY, Movement, Plan
+from engine.rescheduling.verifier.spacing import headways, too_close
 from engine.rescheduling.verifier.verdict import Verdict
 from schemas.clock import Clock
-from schemas.network import Section
+from schemas.disruption import Blockade
 
 
-def check_sections(verdict: Verdict, journeys: list[Journey]) -> None:
-    by_section: dict[int, list[Movement]] = defaultdict(list)
-    section_of = verdict.day.section_of
-    for journey in journeys:
-        for run in journey.runs:
-            for movement in run:
-                by_section[section_of[movement.number].index].append(movement)
-    for index, movements in by_section.items():
-        section = verdict.request.network.sections[index]
-        by_track: dict[int | None, list[Movement]] = defaultdict(list)
-        for movement in sorted(movements):
-            by_track[movement.leg.track].append(movement)
-        for track, users in by_track.items():
-            check_track(verdict, section, track, users)
-            check_headways(verdict, section, users)
-        check_closures(verdict, section, movements)
-        check_past_tracks(verdict, section, index, movements)
+def check_sections(verdict: Verdict, plan: Plan) -> None:
+    day, request = verdict.day, verdict.request
+    for index, movements in plan.movements.items():
+        check_tracks(verdict, index, movements)
+    for index in (place for place in (plan.upset if plan.base else plan.movements) if isinstance(place, int)):
+        check_headways(verdict, plan, index)
+    closed: dict[SectionFacts, list[Blockade]] = defaultdict(list)
+    for blockade in verdict.known.once("closures", request.closures):
+        if blockade.station is None:
+            closed[_section(verdict, blockade.from_ or "", blockade.to or "")].append(blockade)
+    for section, blockades in closed.items():
+        for blockade in blockades:
+            during = plan.on_section(section.index, (blockade.start, blockade.end))
+            check_closure(verdict, during, blockade.closes(section.tracks), blockade.start, blockade.end)
+        check_trains_inside(verdict, plan, section, blockades)
+    for slow in request.speed_restrictions:
+        section, extra = _section(verdict, slow.from_, slow.to), verdict.seconds(slow.extra_minutes, 0)
+        for departure, arrival, number, train, *_ in plan.on_section(section.index) if extra else ():
+            if slow.start <= departure < slow.end and not verdict.has_departed(number):
+                timetabled = train in request.train_by_id
+                usual = (
+                    day.run_time[number] * day.grid.step
+                    if timetabled
+                    else quickest_run(verdict, section.index)
+                )
+                if arrival - departure < (usual or 0) + extra:
+                    place = place_of(verdict, section.index)
+                    message = f"Train {train} is too fast for the speed restriction on {place}."
+                    verdict.broken("speed_restriction", message, [train], place)
 
 
-def _place(section: Section) -> str:
+def _section(verdict: Verdict, start: str, end: str) -> SectionFacts:
+    day = verdict.day
+    return day.section_between[day.station_named[start].index, day.station_named[end].index]
+
+
+def place_of(verdict: Verdict, index: int) -> str:
+    section = verdict.request.network.sections[index]
     return f"{section.from_}–{section.to}"
 
 
-def check_track(verdict: Verdict, section: Section, track: int | None, users: list[Movement]) -> None:
-    place = _place(section)
-    if track is None or not 1 <= track <= section.tracks:
-        verdict.broken("track", f"{place} has no track {track}.", [user.train for user in users], place)
-    elif section.directions and (way := section.directions[track - 1]) != "both":
-        for user in users:
-            if (user.leg.from_ == section.from_) != (way == "forward"):
-                message = f"Train {user.train} runs against one-way track {track} of {place}."
-                verdict.broken("one_way", message, [user.train], place)
+def quickest_run(verdict: Verdict, index: int) -> int | None:
+    """The seconds of the section's quickest timetabled train, if it has one."""
+    day = verdict.day
+
+    def find() -> int | None:
+        legs = (leg for leg in day.sections[index].legs if leg < day.planned_legs)
+        return min((day.run_time[leg] * day.grid.step for leg in legs), default=None)
+
+    return day.prepared.part(("quickest run", index), find)
 
 
-def check_headways(verdict: Verdict, section: Section, users: list[Movement]) -> None:
-    rules = verdict.request.rules
-    same = verdict.seconds(section.headway_same, rules.headway_same)
-    opposite = verdict.seconds(section.headway_opposite, rules.headway_opposite)
-    reach = max(same, opposite)
-    for position, first in enumerate(users, start=1):
-        while position < len(users) and (second := users[position]).departure < first.arrival + reach:
-            position += 1
-            following = first.leg.from_ == second.leg.from_
-            if not any(
-                _keeps_distance(verdict, leader, follower, same if following else opposite)
-                for leader, follower in ((first, second), (second, first))
-            ):
-                rule, what = (
-                    ("headway_same", "follow too closely or overtake")
-                    if following
-                    else ("headway_opposite", "meet")
-                )
-                message = (
-                    f"Trains {first.train} and {second.train} {what} on track {first.leg.track} "
-                    f"of {_place(section)} at {Clock(second.departure)}."
-                )
-                verdict.broken(rule, message, [first.train, second.train], _place(section))
-
-
-def _keeps_distance(verdict: Verdict, leader: Movement, follower: Movement, headway: int) -> bool:
-    if leader.leg.from_ == follower.leg.from_:
-        gaps = follower.departure - leader.departure, follower.arrival - leader.arrival
-    else:
-        gaps = (follower.departure - leader.arrival,) * 2
-    if min(gaps) >= headway:
-        return True
-    lanes = verdict.inherited.lanes(verdict.day.section_of[leader.number])
-    closer = lanes.closer.get((leader.number, follower.number))
-    return closer is not None and all(
-        gap >= least * verdict.grid.step for gap, least in zip(gaps, closer, strict=True)
-    )
-
-
-def check_closures(verdict: Verdict, section: Section, movements: list[Movement]) -> None:
-    day, request, place, ends = verdict.day, verdict.request, _place(section), {section.from_, section.to}
-    blockades = [blockade for blockade in request.closures() if {blockade.from_, blockade.to} == ends]
-    restrictions = [slow for slow in request.speed_restrictions if {slow.from_, slow.to} == ends]
-    for movement in movements if blockades or restrictions else ():
-        departure, arrival, number, train, leg = movement
-        if day.happened[2 * number]:
+def check_tracks(verdict: Verdict, index: int, movements: list[Movement]) -> None:
+    """Each leg is on a track that it may use, and on the one that it is known to have taken."""
+    section, place = verdict.day.sections[index], place_of(verdict, index)
+    usable, normal, happened = section.usable, section.normal, verdict.day.happened
+    for _, _, number, train, _, forward, leg in movements:
+        if (track := leg.track) is None or not 1 <= track <= section.tracks:
+            verdict.broken("track", f"{place} has no track {track}.", [train], place)
             continue
-        for blockade in blockades:
-            clear = departure >= blockade.end or (departure < blockade.start and arrival <= blockade.start)
-            if not clear and leg.track in blockade.closes(section.tracks):
-                message = f"Train {train} enters closed track {leg.track} of {place} at {Clock(departure)}."
-                verdict.broken("closed_track", message, [train], place)
-        for slow in restrictions:
-            least = day.run_time[number] * verdict.grid.step + verdict.seconds(slow.extra_minutes, 0)
-            if slow.extra_minutes and slow.start <= departure < slow.end and arrival - departure < least:
-                message = f"Train {train} is too fast for the speed restriction on {place}."
-                verdict.broken("speed_restriction", message, [train], place)
-
-
-def check_past_tracks(verdict: Verdict, section: Section, index: int, movements: list[Movement]) -> None:
-    """A train keeps the track that it is known to be on. Failing that, the worst case is assumed."""
-    day, place = verdict.day, _place(section)
-    facts = day.sections[index]
-    if not (facts.closures or day.known_track):
-        return
-    assumed = []
-    for movement in movements:
-        known = day.known_track.get(movement.number)
-        if known is not None and movement.leg.track != known:
-            message = f"Train {movement.train} is on track {known} of {place}, not {movement.leg.track}."
-            verdict.broken("past", message, [movement.train], place)
-        elif known is None and movement.number in verdict.inherited.lanes(facts).pinned:
-            assumed.append(movement)
-    if assumed:
-        begins = min(max(closure.start, day.now) for closure in facts.closures if closure.end > day.now)
-        # Of trains that entered at the same time, any may count as the last.
-        since = min(movement.departure for movement in assumed)
-        inside = [
-            m for m in movements if day.happened[2 * m.number] and day.soonest[2 * m.number + 1] > begins
-        ]
-        for group in (
-            [m for m in assumed if m.departure > since],
-            [m for m in inside if m.departure >= since],
+        if track not in usable[forward]:
+            message = f"Train {train} runs against one-way track {track} of {place}."
+            verdict.broken("one_way", message, [train], place)
+        if leg.wrong_line == (track in normal[forward]):
+            message = (
+                f"Track {track} of {place} is {'not ' * leg.wrong_line}the wrong line for train {train}."
+            )
+            verdict.broken("wrong_line", message, [train], place)
+        if (
+            number >= 0
+            and happened[2 * number]
+            and (known := verdict.day.known_track.get(number, track)) != track
         ):
-            tracks = {movement.leg.track for movement in group} - facts.closed_at(begins)
-            if len(tracks) < min(len(group), len(assumed)):
-                message = (
-                    f"The last trains to enter {place} before it closed must be on its open tracks, one each."
-                )
-                verdict.broken("inside_at_start", message, [movement.train for movement in assumed], place)
-                break
+            verdict.broken(
+                "past", f"Train {train} is on track {known} of {place}, not {track}.", [train], place
+            )
+
+
+def check_headways(verdict: Verdict, plan: Plan, index: int) -> None:
+    (same, opposite), (start, end) = headways(verdict, index), plan.upset.get(index, ALL_DAY)
+    by_track: dict[int | None, list[Movement]] = defaultdict(list)
+    for movement in plan.on_section(index, (start - max(same, opposite), end + max(same, opposite))):
+        by_track[movement.leg.track].append(movement)
+    for track, users in by_track.items():
+        for first, second in too_close(users, same, opposite):
+            following = first.forward == second.forward
+            if is_inherited(verdict, first, second, same if following else opposite):
+                plan.excused.add(index)
+                continue
+            what, place = "follow too closely or overtake" if following else "meet", place_of(verdict, index)
+            message = (
+                f"Trains {first.train} and {second.train} {what} on track {track} "
+                f"of {place} at {Clock(second.departure)}."
+            )
+            rule = "headway_same" if following else "headway_opposite"
+            verdict.broken(rule, message, [first.train, second.train], place)
+
+
+def check_closure(
+    verdict: Verdict, movements: list[Movement], tracks: Container[int], start: int, end: int
+) -> None:
+    """A leg that can still be stopped is off the closed tracks by the start, or waits for the end."""
+    for departure, arrival, number, train, section, _, leg in movements:
+        clear = departure >= end or (departure < start and arrival <= start)
+        if not clear and leg.track in tracks and not verdict.has_departed(number):
+            place = place_of(verdict, section)
+            message = f"Train {train} enters closed track {leg.track} of {place} at {Clock(departure)}."
+            verdict.broken("closed_track", message, [train], place)
+
+
+def check_trains_inside(
+    verdict: Verdict, plan: Plan, section: SectionFacts, blockades: list[Blockade]
+) -> None:
+    """Where tracks are not known, the worst case is assumed: the last in are on the open ones, one each."""
+    day, step = verdict.day, verdict.grid.step
+    starts = [
+        max(verdict.on_grid(b.start), verdict.now) for b in blockades if verdict.on_grid(b.end) > verdict.now
+    ]
+    if not starts or len(section.closures) > len(blockades):
+        return
+    begins = min(starts) // step
+    inside = sorted(
+        (
+            m
+            for m in plan.on_section(section.index, (min(starts), verdict.now))
+            if verdict.has_departed(m.number)
+        ),
+        key=lambda movement: (movement.departure, movement.number),
+    )
+    inside = [movement for movement in inside if day.soonest[2 * movement.number + 1] > begins]
+    closed = section.closed_at(begins)
+    taken = {*closed, *(day.known_track.get(movement.number) for movement in inside)}
+    assumed: dict[int, int] = {}
+    for movement in reversed(inside):
+        free = [track for track in section.usable[movement.forward] if track not in taken]
+        if free and movement.number not in day.known_track:
+            assumed[movement.number] = free[0]
+            taken.add(free[0])
+    if _are_on_open_tracks(inside, assumed, closed):
+        return
+    # Trains that went before, or that are tied to a line, may leave room for fewer.
+    stretch = stretch_of(verdict, section.index)
+    while assumed and (len(stretch) > 1 or not _is_possible(verdict, section, assumed)):
+        assumed.popitem()
+    if not _are_on_open_tracks(inside, assumed, closed):
+        place = place_of(verdict, section.index)
+        message = f"The last trains to enter {place} before it closed must be on its open tracks, one each."
+        verdict.broken("inside_at_start", message, [m.train for m in inside if m.number in assumed], place)
+
+
+def _are_on_open_tracks(inside: list[Movement], assumed: dict[int, int], closed: frozenset[int]) -> bool:
+    """Of trains that entered at the same time, any may count as the last."""
+    last = [movement for movement in inside if movement.number in assumed]
+    since = min((movement.departure for movement in last), default=0)
+    groups = [m for m in last if m.departure > since], [m for m in inside if m.departure >= since]
+    return all(len({m.leg.track for m in group} - closed) >= min(len(group), len(last)) for group in groups)
+
+
+def _is_possible(verdict: Verdict, section: SectionFacts, assumed: dict[int, int]) -> bool:
+    free, pinned = in_past(verdict, (section.index,)), in_past(verdict, (section.index,), assumed)
+    return pinned.squeezed <= free.squeezed and all(free.turn[leg] not in free.caught for leg in assumed)

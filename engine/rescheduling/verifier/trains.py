@@ -1,103 +1,73 @@
-"""Rules 1 to 3, the past and the pins: what each train does by itself."""
+"""Rules 1 to 3 and the past: what each train does by itself."""
 
-from itertools import pairwise
-
-from engine.rescheduling.verifier.journeys import Journey, Movement
+from engine.rescheduling.verifier.plan import Journey, Movement, Plan
 from engine.rescheduling.verifier.verdict import Verdict
 from schemas.clock import Clock
-from schemas.disruption import Blockade
 
 
-def check_trains(verdict: Verdict, journeys: list[Journey]) -> None:
-    for journey in (journey for journey in journeys if not journey.untouched):
+def check_trains(verdict: Verdict, plan: Plan) -> None:
+    for journey in plan.changed:
+        check_journey(verdict, journey)
+
+
+def check_journey(verdict: Verdict, journey: Journey) -> None:
+    if journey.cancelled or journey.detours or journey.facts.off_plan:
         check_cancellations(verdict, journey)
         check_cuts(verdict, journey)
-        for run in journey.runs:
-            check_pace(verdict, journey, run)
-            for movement in run:
-                check_event(verdict, journey, 2 * movement.number, movement.departure)
-                check_event(verdict, journey, 2 * movement.number + 1, movement.arrival)
-
-
-def meets(verdict: Verdict, journey: Journey, position: int, blockade: Blockade) -> bool:
-    """Whether a planned leg is a β part, as planned or as the train now runs."""
-    day, step = verdict.day, verdict.grid.step
-    here, there = journey.train.stops[position : position + 2]
-    event = 2 * journey.facts.legs[position]
-    start, end = verdict.on_grid(blockade.start), verdict.on_grid(blockade.end)
-    planned = here.departure or 0, there.arrival or 0
-    expected = day.soonest[event] * step, day.soonest[event + 1] * step
-    for departure, arrival in [planned] if event // 2 in day.dropped else [planned, expected]:
-        if blockade.station is not None:
-            if (here.station == blockade.station and start <= departure < end) or (
-                there.station == blockade.station and start <= arrival < end
-            ):
-                return True
-        elif {here.station, there.station} == {blockade.from_, blockade.to}:
-            not_clear = not day.happened[event] and departure < start and arrival > blockade.start
-            if start <= departure < end or not_clear:
-                return True
-    return False
+    check_past(verdict, journey.movements)
+    check_limits(verdict, journey)
+    for run in journey.runs:
+        check_pace(verdict, journey, run)
 
 
 def check_cancellations(verdict: Verdict, journey: Journey) -> None:
     """Rule 2, and the legs that the state or a pin has decided."""
     day, name = verdict.day, journey.train.id
-    running = {movement.number for run in journey.runs for movement in run}
-    bypassed = {leg for detour in journey.detours for leg in detour.bypassed}
-    pinned = any(pin.train == name and pin.action == "run" for pin in verdict.request.pins)
+    running = {movement.number for movement in journey.movements}
     under_way = not day.dropped.isdisjoint(journey.facts.legs)
     for leg in journey.facts.all_legs:
         station = day.station_of[2 * leg].id
         if leg in running:
             if leg in day.dropped:
-                verdict.broken(
-                    "cancelled", f"Train {name} is cancelled from {station}, but runs.", [name], station
-                )
+                message = f"Train {name} is cancelled from {station}, but runs."
+                verdict.broken("cancelled", message, [name], station)
         elif day.happened[2 * leg]:
-            verdict.broken(
-                "past", f"Train {name} has already left {station}, but is cancelled.", [name], station
-            )
-        elif leg in journey.facts.legs and leg not in bypassed:
-            if pinned:
-                verdict.broken(
-                    "pin", f"Train {name} is pinned to run, but not from {station}.", [name], station
-                )
-            if leg not in day.dropped and not (under_way and day.promised(2 * leg) is None):
-                after = verdict.grid.minutes(day.planned[2 * leg + 1] - day.recovery)
-                verdict.loosen(("recovery", name, None, None), after, f"Train {name} is cancelled after τ3.")
+            message = f"Train {name} has already left {station}, but is cancelled."
+            verdict.broken("past", message, [name], station)
+        elif leg in journey.cancelled and leg not in day.dropped and leg not in day.called_off:
+            begun = under_way and day.promised(2 * leg) is None
+            after = 0 if begun else verdict.grid.minutes(day.planned[2 * leg + 1] - day.recovery)
+            verdict.loosen(("recovery", name, None, None), after, f"Train {name} is cancelled after τ3.")
 
 
 def check_cuts(verdict: Verdict, journey: Journey) -> None:
     """Rule 1: a train ends only before a blockade, and starts only after one, where it may be turned."""
     day, facts, name = verdict.day, journey.facts, journey.train.id
-    across = [
-        position
-        for position in range(len(facts.legs))
-        if any(meets(verdict, journey, position, blockade) for blockade in verdict.request.closures())
-    ]
+    across = [position for position, leg in enumerate(facts.legs) if leg in day.blocked]
     for taken in journey.detours:
-        if not day.happened[2 * taken.legs[0]] and not any(facts.legs[p] in taken.bypassed for p in across):
+        if not day.happened[2 * taken.legs[0]] and day.blocked.isdisjoint(taken.bypassed):
             verdict.broken("diversion", f"Train {name} is diverted round no blockade.", [name])
     for run in journey.runs:
         for leg, is_end in ((run[0].number, False), (run[-1].number, True)):
-            detour = next((detour for detour in journey.detours if leg in detour.legs), None)
-            if detour is not None and leg != detour.legs[-1 if is_end else 0]:
+            position = journey.position(2 * leg + is_end)
+            if position is None:
                 if leg + 1 not in day.dropped:
                     verdict.broken("diversion", f"Train {name} runs only some of its diversion.", [name])
-                continue
-            legs = range(leg, leg + 1) if detour is None else detour.bypassed
-            position = (legs.stop if is_end else legs.start) - facts.legs.start
-            if 0 < position < len(facts.legs) and not _is_decided(verdict, journey, leg, position, is_end):
+            elif 0 < position < len(facts.legs) and not _is_decided(verdict, journey, leg, position, is_end):
                 _check_cut(verdict, journey, position, is_end, across)
 
 
 def _is_decided(verdict: Verdict, journey: Journey, leg: int, position: int, is_end: bool) -> bool:
-    """A cut stands if the train can run no further, or if a cancellation in force has begun."""
+    """A cut stands if the train can run no further, or if a cancellation that is in force has begun."""
     day, facts = verdict.day, journey.facts
     beyond = facts.legs[position if is_end else position - 1]
     in_force = day.promised(2 * leg) is not None and day.promised(2 * beyond) is None
-    return (is_end and beyond in day.dropped) or (in_force and not day.dropped.isdisjoint(facts.all_legs))
+    called_off = verdict.known.once("called off", verdict.request.legs_called_off).get(facts.id, ())
+    return (
+        (is_end and beyond in day.dropped)
+        or (in_force and not day.dropped.isdisjoint(facts.all_legs))
+        or beyond - facts.legs.start in called_off
+    )
 
 
 def _check_cut(verdict: Verdict, journey: Journey, position: int, is_end: bool, across: list[int]) -> None:
@@ -105,51 +75,76 @@ def _check_cut(verdict: Verdict, journey: Journey, position: int, is_end: bool, 
     station = verdict.request.network.station_by_id[journey.train.stops[position].station]
     beside = (position if is_end else position - 1) in across
     towards = any(other >= position if is_end else other < position for other in across)
+    takes_over = not is_end and journey.facts.legs[position] in verdict.day.restarts
     what = f"Train {name} {'ends' if is_end else 'starts'} at {station.id}"
     if station.can_turn is False:
         verdict.broken("can_turn", f"{what}, where no train may be turned.", [name], station.id)
-    elif not (beside or (station.can_turn and towards)):
+    elif not station.crossover:
+        verdict.broken("crossover", f"{what}, which has no crossover.", [name], station.id)
+    elif not (beside or (station.can_turn and towards) or takes_over):
         verdict.loosen(("short_turn", name, station.id, None), 1, f"{what}, where rule 1 does not cut it.")
+
+
+def check_past(verdict: Verdict, movements: list[Movement]) -> None:
+    """Rule 3: the past stands, and nothing is early."""
+    day, step = verdict.day, verdict.grid.step
+    for movement in movements:
+        for event, time in enumerate(movement[:2], start=2 * movement.number):
+            floor = day.floor[event] * step
+            if time < floor or (time > floor and day.happened[event]):
+                rule, why = (
+                    ("past", "but did so at") if day.happened[event] else ("early", "and cannot before")
+                )
+                message = f"{_event(verdict, movement.train, event, time)}, {why} {Clock(floor)}."
+                verdict.broken(rule, message, [movement.train], day.station_of[event].id)
+
+
+def check_limits(verdict: Verdict, journey: Journey) -> None:
+    """Rule 3: nothing is too late, or late after τ3, unless that can no longer be helped."""
+    day, step, name = verdict.day, verdict.grid.step, journey.train.id
+    usual = verdict.request.rules.max_delay if journey.train.max_delay is None else journey.train.max_delay
+    allowed, recovery = verdict.grid.at_most(usual) * step, verdict.recovery
+    over = after = 0, 0, 0
+    for event, time, planned, stop in journey.timed_events(day):
+        if time > planned and time > (soonest := day.soonest[event] * step) and not day.happened[event]:
+            limit = allowed if stop.max_delay is None else verdict.grid.at_most(stop.max_delay) * step
+            over = max(over, (time - max(planned + limit, soonest), event, time))
+            after = max(after, (time - recovery, event, time))
+    if over[0] > 0:
+        message = f"{_event(verdict, name, *over[1:])}, past its delay limit."
+        verdict.loosen(("max_delay", name, None, None), over[0] / 60, message)
+    if after[0] > 0:
+        message = f"{_event(verdict, name, *after[1:])}, late after τ3."
+        verdict.loosen(("recovery", name, None, None), after[0] / 60, message)
+
+
+def _event(verdict: Verdict, name: str, event: int, time: int) -> str:
+    station = verdict.day.station_of[event].id
+    return f"Train {name} {'reaches' if event % 2 else 'leaves'} {station} at {Clock(time)}"
 
 
 def check_pace(verdict: Verdict, journey: Journey, run: list[Movement]) -> None:
     """Rule 3: no run or dwell is shorter than planned, or than its stated minimum."""
-    day, name = verdict.day, journey.train.id
-    events = [event for m in run for event in enumerate((m.departure, m.arrival), start=2 * m.number)]
-    for (_, before), (event, time) in pairwise(events):
-        least = day.shortest[event] * verdict.grid.step
-        if event in journey.facts.events:
-            position = (event - journey.facts.events.start + 1) // 2
-            stop, previous = journey.train.stops[position], journey.train.stops[position - 1]
-            start, end = (previous.departure, stop.arrival) if event % 2 else (stop.arrival, stop.departure)
-            least, minimum = (end or 0) - (start or 0), stop.min_run if event % 2 else stop.min_dwell
-            least = least if minimum is None else min(least, verdict.seconds(minimum, 0))
-        if time - before < least and not day.happened[event]:
-            station = day.station_of[event].id
-            what = f"runs to {station} faster" if event % 2 else f"stays at {station} for less time"
-            verdict.broken("too_fast", f"Train {name} {what} than it may.", [name], station)
+    day, name, stops = verdict.day, journey.train.id, journey.train.stops
+    came = None
+    for movement in run:
+        event, leg = 2 * movement.number, movement.leg
+        if leg.diverted:
+            least_dwell, least_run = (steps * verdict.grid.step for steps in day.shortest[event : event + 2])
+        else:
+            here, there = stops[movement.number - journey.facts.legs.start :][:2]
+            leaves = here.departure or 0
+            least_dwell = _least(verdict, leaves - (here.arrival or 0), here.min_dwell)
+            least_run = _least(verdict, (there.arrival or 0) - leaves, there.min_run)
+        dwell = least_dwell if came is None else movement.departure - came.arrival
+        skips = dwell >= 0 and leg.from_ in journey.plan.skipped_stops
+        if dwell < least_dwell and not (skips or day.happened[event]):
+            message = f"Train {name} stays at {leg.from_} for less time than it may."
+            verdict.broken("too_fast", message, [name], leg.from_)
+        if movement.arrival - movement.departure < least_run and not day.happened[event + 1]:
+            verdict.broken("too_fast", f"Train {name} runs to {leg.to} faster than it may.", [name], leg.to)
+        came = movement
 
 
-def check_event(verdict: Verdict, journey: Journey, event: int, time: int) -> None:
-    """Rule 3: the past stands, and nothing is early, too late, or late after τ3."""
-    day, step, train = verdict.day, verdict.grid.step, journey.train
-    station, floor = day.station_of[event].id, day.floor[event] * step
-    what = f"Train {train.id} {'reaches' if event % 2 else 'leaves'} {station} at {Clock(time)}"
-    if day.happened[event]:
-        if time != floor:
-            verdict.broken("past", f"{what}, but did so at {Clock(floor)}.", [train.id], station)
-        return
-    if time < floor:
-        verdict.broken("early", f"{what}, and cannot before {Clock(floor)}.", [train.id], station)
-    if (stop := journey.stop_at(event)) is None:
-        return
-    planned = (stop.arrival if event % 2 else stop.departure) or 0
-    limit = next(
-        m for m in (stop.max_delay, train.max_delay, verdict.request.rules.max_delay) if m is not None
-    )
-    unavoidable = max(planned, day.soonest[event] * step)
-    over = time - max(planned + verdict.grid.at_most(limit) * step, unavoidable)
-    verdict.loosen(("max_delay", train.id, None, None), over / 60, f"{what}, past its delay limit.")
-    if time > unavoidable:
-        after = time - day.recovery * step
-        verdict.loosen(("recovery", train.id, None, None), after / 60, f"{what}, late after τ3.")
+def _least(verdict: Verdict, planned: int, minimum: float | None) -> int:
+    return planned if minimum is None else min(planned, verdict.seconds(minimum, 0))

@@ -34,7 +34,13 @@ class Groups(NamedTuple):
     people: Real
 
     def take(self, rows: Whole) -> "Groups":
-        return self._make(column[rows] for column in self)
+        return Groups(
+            self.origin[rows],
+            self.destination[rows],
+            self.departure[rows],
+            self.arrival[rows],
+            self.people[rows],
+        )
 
 
 class PlannedJourneys:
@@ -157,7 +163,9 @@ class _Backwards:
         seconds = np.minimum(departure[group], until) - np.maximum(previous[group], since)
         people = np.bincount(group, wishes.people[wish] * seconds / (until - since), len(hop))
         some = np.flatnonzero(people > 0)
-        return Groups(origin[pair], destination[pair], departure, arrival, people).take(some), hop[some]
+        return Groups(origin[pair], destination[pair], departure, arrival, people.astype(np.float64)).take(
+            some
+        ), hop[some]
 
     def _rides(self, groups: Groups, hop: Whole) -> Whole:
         """Follow every group to its destination. A ride is its first hop, its last hop and its group."""

@@ -1,16 +1,16 @@
 """What a plan costs passengers, counted as the contract defines it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from math import ceil
 
 import numpy as np
 
 from engine.rescheduling.prepared import PreparedDay
-from engine.rescheduling.verifier.journeys import Journey
 from engine.rescheduling.verifier.passengers.hops import NEVER, Call, Hops, Real, Whole, hops_of
 from engine.rescheduling.verifier.passengers.planned import PlannedJourneys
 from engine.rescheduling.verifier.passengers.quickest import quickest
+from engine.rescheduling.verifier.plan import Journey
 from schemas.buses import BusTrip
 from schemas.demand import Flow
 from schemas.request import Rules
@@ -41,9 +41,16 @@ class Recount:
     """One plan, given by the trains that do not run as timetabled, and its buses."""
 
     def __init__(
-        self, planned: PlannedJourneys, rules: Rules, changed: list[Journey], buses: Sequence[BusTrip] = ()
+        self,
+        planned: PlannedJourneys,
+        rules: Rules,
+        changed: list[Journey],
+        buses: Sequence[BusTrip] = (),
+        skipped: Mapping[str, set[int]] | None = None,
     ) -> None:
-        self._planned, self._change, self.give_up = planned, _change(rules), rules.give_up * 60
+        self.planned, self._change, self.give_up = planned, _change(rules), rules.give_up * 60
+        self._skipped = skipped or {}
+        """By train, the stops that the state has struck out."""
         self._trains = np.array([journey.facts.index for journey in changed], np.int64)
         runs = [(j.facts.index, calls) for j in changed if not j.train.empty for calls in self._calls(j)]
         own = hops_of(enumerate(calls for _, calls in runs))
@@ -70,17 +77,22 @@ class Recount:
 
     def _offered(self, start: int, end: int) -> Hops:
         own = self._own.take(np.flatnonzero((start <= self._own.departure) & (self._own.departure <= end)))
-        return self._planned.between(start, end, self._trains).joined(own)
+        return self.planned.between(start, end, self._trains).joined(own)
 
     def _calls(self, journey: Journey) -> Iterator[list[Call]]:
         """People board and alight where a train calls, and where each of its runs starts and ends."""
-        number = self._planned.stations
+        number, plan = self.planned.stations, journey.plan
+        calling = {
+            position
+            for position, stop in enumerate(journey.train.stops)
+            if (stop.station in plan.extra_stops if stop.passing else stop.station not in plan.skipped_stops)
+        } - self._skipped.get(plan.id, set())
         for run in journey.runs:
             calls = [Call(number[run[0].leg.from_], 0, run[0].departure)]
             calls += [
                 Call(number[came.leg.to], came.arrival, goes.departure)
                 for came, goes in pairwise(run)
-                if journey.calls_after(came)
+                if journey.position(2 * came.number + 1) in calling
             ]
             yield [*calls, Call(number[run[-1].leg.to], run[-1].arrival, 0)]
 
@@ -98,7 +110,7 @@ class Recount:
         """Each trip in turn takes those who would lose less by it; if too many, the same share of each."""
         if not trips:
             return
-        number, groups = self._planned.stations, self.groups
+        number, groups = self.planned.stations, self.groups
         late = np.flatnonzero(self.by_train > groups.arrival)
         origin, since, to = groups.origin[late], groups.departure[late], groups.destination[late]
         by_train, ready = self._loss(late, self.by_train[late]), {}

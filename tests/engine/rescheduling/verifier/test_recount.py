@@ -8,9 +8,9 @@ import pytest
 
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.verifier import verify
-from engine.rescheduling.verifier.journeys import read_retimings
 from engine.rescheduling.verifier.passengers import planned, quickest
 from engine.rescheduling.verifier.passengers.recount import Recount, planned_journeys
+from engine.rescheduling.verifier.reading import read_retimings
 from engine.rescheduling.verifier.verdict import Known, Verdict
 from schemas.buses import BusTrip
 from schemas.clock import Clock

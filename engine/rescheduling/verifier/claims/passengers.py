@@ -1,43 +1,45 @@
 """What the result says of its passengers."""
 
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
+from math import inf
 
 import numpy as np
 
 from engine.rescheduling.verifier.balance import missing_units
-from engine.rescheduling.verifier.journeys import Journey, read_retimings
 from engine.rescheduling.verifier.passengers.hops import NEVER
 from engine.rescheduling.verifier.passengers.planned import PlannedJourneys
 from engine.rescheduling.verifier.passengers.recount import Recount, planned_journeys
+from engine.rescheduling.verifier.plan import Course, Journey, Plan
+from engine.rescheduling.verifier.reading import read_retimings
 from engine.rescheduling.verifier.verdict import Verdict, is_close
+from schemas.buses import BusPlan, BusTrip
 from schemas.clock import Clock
 from schemas.demand import Crowding, HitJourney, Losses, Retiming
-from schemas.result import Result
+from schemas.result import Violation
 from schemas.timetable import Train
 
 
-def check_passengers(verdict: Verdict, changed: list[Journey], result: Result) -> float | None:
+def check_passengers(verdict: Verdict, plan: Plan) -> float | None:
     """Returns the plan's cost by the `passengers` objective, if anything was counted."""
-    request, report = verdict.request, result.passengers
-    trips = result.buses.trips if result.buses else []
-    has_demand = request.demand is not None or request.rules.objective == "passengers"
-    if report is None and request.rules.objective == "passengers":
+    report, buses = plan.result.passengers, plan.result.buses or BusPlan()
+    has_demand = verdict.request.demand is not None or verdict.for_passengers
+    if report is None and verdict.for_passengers:
         verdict.broken("passengers", "A plan for passengers must say what they lose.")
     if report is not None and not has_demand:
         verdict.broken("passengers", "The result counts passengers, but the request has no demand.")
-    if not has_demand or not (report or trips or request.rules.objective == "passengers"):
+    stations = verdict.day.station_named
+    lost = any(trip.from_ not in stations or trip.to not in stations for trip in buses.trips)
+    if lost or not has_demand or not (report or plan.result.buses or verdict.for_passengers):
         return None
-    planned = _planned(verdict)
-    count = Recount(planned, request.rules, changed, trips)
-    losses = _losses(verdict, changed, count)
-    for trip in trips:
-        what = f"The passengers on {trip.bus} at {trip.departure}"
-        verdict.expect_about("buses", what, trip.passengers, count.seated[trip.bus, trip.departure])
+    count = _recount(verdict, plan.changed, buses.trips)
+    losses, planned = _losses(verdict, plan.changed, plan.courses, count), count.planned
+    _check_buses(verdict, buses, count)
     if report is not None:
         _compare(verdict, "passengers", report, losses)
         verdict.expect_about("passengers", "passengers.travelling", report.travelling, planned.travelling)
         _check_worst(verdict, report.worst_journeys, planned, count)
-        _check_crowding(verdict, report.crowding, result, planned)
+        _check_crowding(verdict, report.crowding, plan, planned)
         for name, baseline in (("waiting", report.waiting), ("contingency", report.contingency)):
             if baseline is not None and (own := losses_of(verdict, baseline.trains)) is not None:
                 _compare(verdict, f"passengers.{name}", baseline, own)
@@ -48,36 +50,66 @@ def cost_of(verdict: Verdict, losses: Losses) -> float:
     return losses.lost_minutes + verdict.request.rules.misplaced_unit_cost * losses.misplaced_units
 
 
+def key_of(retimings: list[Retiming]) -> Hashable:
+    return tuple((retiming.train, *retiming.late) for retiming in retimings)
+
+
 def losses_of(verdict: Verdict, retimings: list[Retiming]) -> Losses | None:
     """Of a plan for comparison. It is the same from one plan of a race to the next, so it is counted once."""
-    key = tuple((retiming.train, *retiming.late) for retiming in retimings)
-    if key not in verdict.known.losses:
-        if (changed := read_retimings(verdict, retimings)) is None:
-            return None
-        count = Recount(_planned(verdict), verdict.request.rules, changed)
-        verdict.known.losses[key] = _losses(verdict, changed, count)
-    return verdict.known.losses[key]
+
+    def count() -> tuple[Losses | None, list[Violation]]:
+        own = Verdict(verdict.known)
+        changed = read_retimings(own, retimings)
+        return None if changed is None else _losses(
+            own, changed, changed, _recount(own, changed)
+        ), own.violations
+
+    losses, violations = verdict.known.once(("losses", key_of(retimings)), count)
+    verdict.violations += violations
+    return losses
 
 
-def _planned(verdict: Verdict) -> PlannedJourneys:
-    return planned_journeys(verdict.known.prepared, verdict.request.rules)
+def _recount(verdict: Verdict, changed: list[Journey], trips: Sequence[BusTrip] = ()) -> Recount:
+    """A call that the state has struck out is lost to passengers, even if its train runs on time."""
+    request = verdict.request
+    skipped = verdict.known.once("skipped", request.skipped_calls)
+    listed = {journey.train.id for journey in changed}
+    on_time = [
+        Retiming(train=name, late=[0] * (2 * len(request.train_by_id[name].stops) - 2))
+        for name in skipped.keys() - listed
+    ]
+    journeys = changed + (read_retimings(verdict, on_time) or [])
+    return Recount(
+        planned_journeys(verdict.known.prepared, request.rules), request.rules, journeys, trips, skipped
+    )
 
 
-def _losses(verdict: Verdict, changed: list[Journey], count: Recount) -> Losses:
-    planned, step, off_plan = verdict.day.planned, verdict.grid.step, []
+def _losses(verdict: Verdict, changed: list[Journey], courses: Sequence[Course], count: Recount) -> Losses:
+    day, off_plan = verdict.day, []
     for journey in changed:
-        off_plan += [planned[2 * leg + 1] * step for leg in journey.cancelled]
-        off_plan += [time for _, time, late in journey.lateness(verdict.day) if late > 0]
+        off_plan += [day.planned[2 * leg + 1] * day.grid.step for leg in journey.cancelled]
+        off_plan += [time for _, time, planned, _ in journey.timed_events(day) if time > planned]
     return Losses(
         lost_minutes=float(count.lost.sum()),
         affected=count.affected,
         stranded=count.stranded,
-        misplaced_units=sum(missing_units(verdict, changed).values()),
+        misplaced_units=missing_units(verdict, courses).total(),
         trains_cancelled=sum(not journey.runs for journey in changed),
         trains_cut=sum(bool(journey.runs and journey.cancelled) for journey in changed),
         normal_from=Clock(max(off_plan)) if off_plan else None,
         estimated=verdict.request.demand is None,
     )
+
+
+def _check_buses(verdict: Verdict, buses: BusPlan, count: Recount) -> None:
+    """Which further buses would be worth calling is the search's advice; it cannot save more than is lost."""
+    for trip in buses.trips:
+        what = f"The passengers on {trip.bus} at {trip.departure}"
+        verdict.expect_about("bus", what, trip.passengers, count.seated[trip.bus, trip.departure])
+    more, saved = buses.more_worth_calling, buses.more_would_save
+    least = more * 10 * min((offer.seats for offer in verdict.request.buses), default=inf) if more else 0
+    if more < 0 or not least - 0.01 <= saved <= (count.lost.sum() * (1 + 1e-6) if more else 0) + 0.01:
+        verdict.broken("bus", f"{more} more buses cannot be worth calling, and save {saved:g} minutes.")
 
 
 def _compare(verdict: Verdict, name: str, stated: Losses, counted: Losses) -> None:
@@ -124,14 +156,13 @@ def _check_worst(
         verdict.broken("passengers", "The worst journeys are not those that lose the most, worst first.")
 
 
-def _check_crowding(
-    verdict: Verdict, listed: list[Crowding], result: Result, planned: PlannedJourneys
-) -> None:
+def _check_crowding(verdict: Verdict, listed: list[Crowding], plan: Plan, planned: PlannedJourneys) -> None:
     """Which of two equally quick trains people take is open, so loads are held only to who is under way."""
-    plans = {plan.id: plan for plan in result.trains} if listed else {}
+    seen: set[str] = set()
     for crowd in listed:
-        train, plan = verdict.request.train_by_id.get(crowd.train), plans.pop(crowd.train, None)
-        legs = [leg for leg in (plan.legs if plan else ()) if not leg.cancelled]
+        train, course = verdict.request.train_by_id.get(crowd.train), plan.course(crowd.train)
+        legs = [movement.leg for movement in course.movements] if course and crowd.train not in seen else []
+        seen.add(crowd.train)
         leaves = [leg.departure or 0 for leg in legs if leg.from_ == crowd.from_]
         if train is None or train.empty or not leaves or all(leg.to != crowd.to for leg in legs):
             message = (
