@@ -7,12 +7,11 @@ from itertools import groupby
 from google.transit import gtfs_realtime_pb2 as realtime
 
 from engine.dispatch.journeys import Journey
-from engine.feeds.draft import DAY_SECONDS
 from engine.feeds.publishing.trips import AcceptedPlan
 from engine.feeds.publishing.updates import describe
 from engine.feeds.wall_clock import wall_clock, wall_clock_period
+from engine.rescheduling.facts.notices import outlasts_timetable
 from schemas.clock import Clock
-from schemas.request import Request
 
 
 @dataclass(frozen=True)
@@ -101,18 +100,6 @@ def _write(alert: realtime.Alert, plan: AcceptedPlan, trouble: _Trouble, effects
     sentences = [f"{trouble.headline}{hours}.", *(effects or ["All trains run as timetabled."])]
     alert.header_text.translation.add(text=trouble.headline, language="en")
     alert.description_text.translation.add(text=" ".join(sentences), language="en")
-
-
-def outlasts_timetable(request: Request, end: int) -> bool:
-    """Whether trains of a later day, which the timetable does not hold, could set off before `end`."""
-    departures = [train.stops[0].departure or 0 for train in request.timetable.trains]
-    days = max(departures, default=0) // DAY_SECONDS if _holds_later_days(request) else 0
-    return end > (days + 1) * DAY_SECONDS + min(departures, default=0)
-
-
-def _holds_later_days(request: Request) -> bool:
-    date, trips = request.timetable.date, (train.trip for train in request.timetable.trains)
-    return any(date and trip and trip.start_date and trip.start_date > date for trip in trips)
 
 
 def _effects(plan: AcceptedPlan) -> Iterator[str]:

@@ -2,13 +2,41 @@
 
 from collections.abc import Iterator
 
+from engine.feeds.draft import DAY_SECONDS
 from engine.rescheduling.facts.breakdowns import caught_behind
 from engine.rescheduling.facts.day import Day, TrainFacts
+from schemas.request import Request
 from schemas.result import Notice
 
 
 def incident_notices(day: Day) -> list[Notice]:
-    return [*_trapped_by_closures(day), *_caught_behind_breakdowns(day), *_cancelled_after_running(day)]
+    return [
+        *_trapped_by_closures(day),
+        *_caught_behind_breakdowns(day),
+        *_cancelled_after_running(day),
+        *_beyond_the_timetable(day.request),
+    ]
+
+
+def outlasts_timetable(request: Request, end: int) -> bool:
+    """Whether trains of a later day, which the timetable does not hold, could set off before `end`."""
+    if end <= DAY_SECONDS:
+        return False
+    date, trains = request.timetable.date, request.timetable.trains
+    dates = (train.trip.start_date for train in trains if train.trip and train.trip.start_date)
+    later_days = max([0, *((each - date).days for each in dates if date)])
+    first = min((train.stops[0].departure or 0 for train in trains), default=0)
+    return end > (later_days + 1) * DAY_SECONDS + first
+
+
+def _beyond_the_timetable(request: Request) -> Iterator[Notice]:
+    end = max((period.end for period in (*request.blockades, *request.speed_restrictions)), default=None)
+    if end is not None and outlasts_timetable(request, end):
+        message = (
+            f"The disruption lasts until {end}, but the timetable does not hold the next day's trains, "
+            "so this plan does not cover them. Report it for that day too."
+        )
+        yield Notice(kind="next_day_not_covered", message=message, time=end)
 
 
 def _name(day: Day, train: TrainFacts) -> str:

@@ -11,6 +11,8 @@ from benchmarks.gtfs_consumer import differences, validator_errors
 from engine.feeds.gtfs_export import write_gtfs
 from engine.feeds.plan_csv import plan_csv
 from engine.feeds.publishing import AcceptedPlan, alerts, json_view, trip_updates
+from engine.rescheduling.facts.notices import incident_notices
+from engine.rescheduling.facts.reading import read_day
 from schemas.buses import BusPlan, BusTrip
 from schemas.clock import Clock
 from schemas.disruption import State
@@ -229,7 +231,9 @@ def test_an_undated_timetable_is_published_for_the_day_of_its_acceptance(railway
 )
 def test_an_alert_gives_the_time_on_the_clock(feeds, date, start, end, hours):
     railway = feeds.read({"local": TRIPS["local"]}, dt.date.fromisoformat(date)).railway
-    text = text_of(accept(railway, {}, start=start, end=end))
+    plan = accept(railway, {}, start=start, end=end)
+    text, warned = text_of(plan), [notice.kind for notice in incident_notices(read_day(plan.request))]
+    assert warned == ["next_day_not_covered"] * (end == "36:00")
     assert hours in text
     assert ("All trains run as timetabled" in text) == (end != "36:00")
 
