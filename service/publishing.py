@@ -4,12 +4,15 @@ import datetime as dt
 from threading import Lock
 
 from engine.feeds.publishing import AcceptedPlan
-from service.incidents import plan_of, request_of
-from workers.chains import Chains, Published
+from service.incidents import plan_of, prepared_of, request_of
+from workers.chains import Acceptance, Chains, Published
 from workers.store import Store
 
-_parsed: dict[tuple[str, int | None], AcceptedPlan] = {}
-"""The plans now published, by incident and alternative. An ended incident's result never changes."""
+REFRESH = dt.timedelta(seconds=30)
+"""Consumers take a feed whose timestamp stands still for dead, and caches need it to stand for a while."""
+
+_parsed: dict[tuple[str, dt.datetime], AcceptedPlan] = {}
+"""The plans now published, by incident and time of acceptance. An ended incident's result never changes."""
 _parsing = Lock()
 
 
@@ -20,14 +23,24 @@ def published(store: Store, network_id: str | None) -> tuple[list[AcceptedPlan],
         _forget_unpublished(current)
         plans = []
         for chain, acceptance in current.plans.items():
-            key = acceptance.incident, acceptance.alternative
+            key = acceptance.incident, acceptance.at
             if network_id in (None, acceptance.network_id):
                 if key not in _parsed:
-                    _parsed[key] = AcceptedPlan(chain, request_of(store, key[0]), plan_of(store, *key))
+                    _parsed[key] = _read(store, chain, acceptance)
                 plans.append(_parsed[key])
-        return plans, current.timestamp
+        return plans, current.timestamp - (current.timestamp - current.changed) % REFRESH
+
+
+def _read(store: Store, chain: str, acceptance: Acceptance) -> AcceptedPlan:
+    incident = acceptance.incident
+    result = plan_of(store, incident)
+    if acceptance.alternative is not None:
+        window = {"now": result.now, "recovery": result.recovery}
+        result = plan_of(store, incident, acceptance.alternative).model_copy(update=window)
+    request, prepared = request_of(store, incident), prepared_of(store, incident)
+    return AcceptedPlan(chain, request, result, acceptance.at, acceptance.network_id, prepared=prepared)
 
 
 def _forget_unpublished(current: Published) -> None:
-    for stale in _parsed.keys() - {(each.incident, each.alternative) for each in current.plans.values()}:
+    for stale in _parsed.keys() - {(each.incident, each.at) for each in current.plans.values()}:
         del _parsed[stale]

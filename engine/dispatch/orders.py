@@ -6,6 +6,7 @@ from engine.dispatch.assumptions import assumptions_of
 from engine.dispatch.journeys import Hop, Plan, read_plan
 from engine.dispatch.standing import Standing
 from engine.dispatch.wording import word_order
+from engine.rescheduling.facts.grid import timing_key
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.warming import undisturbed_result
 from schemas.buses import BusPlan
@@ -27,7 +28,8 @@ def orders_of(
     """
     prepared = prepared or PreparedDay(request)
     undisturbed = undisturbed_result(prepared, request.rules)
-    usual = prepared.part(("journeys", id(undisturbed)), lambda: read_plan(prepared.request({}), undisturbed))
+    key = "journeys", timing_key(request.rules)
+    usual = prepared.part(key, lambda: read_plan(prepared.request({}), undisturbed))
     plan, now = read_plan(request, result, known=usual), result.now or 0
     in_force = None
     if request.in_force is not None:

@@ -1,8 +1,11 @@
 """The accepted plans as GTFS-Realtime."""
 
+import datetime as dt
+from contextlib import suppress
+from email.utils import formatdate, parsedate_to_datetime
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import JSONResponse
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
@@ -12,7 +15,6 @@ from service.problems import documented
 from service.publishing import published
 
 PROTOBUF = "application/x-protobuf"
-_FRESH = {"Cache-Control": "no-cache"}
 
 router = APIRouter(
     prefix="/v1/feeds",
@@ -26,17 +28,32 @@ Format = Literal["protobuf", "json"]
 OfNetwork = Annotated[str | None, Query(description="Only the plans for this stored network")]
 
 
+@router.head("/trip-updates", include_in_schema=False)
 @router.get("/trip-updates", summary="TripUpdates for every trip that an accepted plan changes")
-def trip_updates(store: TheStore, format: Format = "protobuf", network_id: OfNetwork = None) -> Response:
-    return _encoded(publishing.trip_updates(*published(store, network_id)), format)
+def trip_updates(
+    http: Request, store: TheStore, format: Format = "protobuf", network_id: OfNetwork = None
+) -> Response:
+    return _answer(http, publishing.trip_updates(*published(store, network_id)), format)
 
 
-@router.get("/alerts", summary="An alert for every blockade and speed restriction of an accepted plan")
-def alerts(store: TheStore, format: Format = "protobuf", network_id: OfNetwork = None) -> Response:
-    return _encoded(publishing.alerts(*published(store, network_id)), format)
+@router.head("/alerts", include_in_schema=False)
+@router.get(
+    "/alerts", summary="An alert for every blockade, speed restriction and breakdown of an accepted plan"
+)
+def alerts(
+    http: Request, store: TheStore, format: Format = "protobuf", network_id: OfNetwork = None
+) -> Response:
+    return _answer(http, publishing.alerts(*published(store, network_id)), format)
 
 
-def _encoded(feed: FeedMessage, format: Format) -> Response:
+def _answer(http: Request, feed: FeedMessage, format: Format) -> Response:
+    """`Last-Modified` is the message's own timestamp."""
+    headers = {"Cache-Control": "no-cache", "Last-Modified": formatdate(feed.header.timestamp, usegmt=True)}
+    if "if-none-match" not in http.headers:
+        with suppress(ValueError, OverflowError):
+            since = parsedate_to_datetime(http.headers.get("if-modified-since", ""))
+            if since.replace(tzinfo=since.tzinfo or dt.UTC).timestamp() >= feed.header.timestamp:
+                return Response(status_code=304, headers=headers)
     if format == "json":
-        return JSONResponse({"entity": []} | publishing.json_view(feed), headers=_FRESH)
-    return Response(feed.SerializeToString(), headers=_FRESH, media_type=PROTOBUF)
+        return JSONResponse({"entity": []} | publishing.json_view(feed), headers=headers)
+    return Response(feed.SerializeToString(), headers=headers, media_type=PROTOBUF)

@@ -3,9 +3,12 @@
 import json
 import signal
 import subprocess
+from datetime import datetime
+from email.utils import parsedate_to_datetime
 
 import httpx
 import pytest
+from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from service.launch import RAILMEND
 from tests.live import PATIENCE_SECONDS, descendants_of, eventually, is_alive
@@ -44,6 +47,39 @@ def test_orders_and_corridors_are_served_as_data(service, quick_request):
     for query in ("alternative=0", "corridor=2", "end=05:00", "width=5", "theme=pink"):
         problem = service.http.get(f"{address}/diagram.svg?{query}").json()
         assert (problem["status"], problem["errors"][0]["parameter"]) == (422, query.split("=")[0])
+
+
+def test_a_revision_revokes_the_orders_of_the_accepted_plan(service, quick_request):
+    address = service.post(quick_request)
+    service.ended(address)
+    issued = service.http.get(f"{address}/orders").json()["orders"]
+    news = {"now": "06:58", "end": "06:58"}
+    revised = service.http.post(f"{address}/revisions", json=news, headers={"Prefer": "wait=90"})
+    revoked = service.http.get(f"{revised.headers['Location']}/orders").json()["revoked"]
+    assert issued[-1]["kind"] == "hold" and issued[-1]["id"] in [order["id"] for order in revoked]
+
+
+@pytest.mark.parametrize("feed", ["/v1/feeds/trip-updates", "/v1/feeds/alerts"])
+def test_a_feed_is_sent_again_only_once_it_has_changed(service, quick_request, feed):
+    def status(**conditions):
+        return service.http.get(
+            feed, headers={k.replace("_", "-"): v for k, v in conditions.items()}
+        ).status_code
+
+    address = service.post(quick_request)
+    service.ended(address)
+    accepted = service.http.post(f"{address}/accept").json()["accepted_at"]
+    whole, head = service.http.get(feed), service.http.head(feed)
+    tag, modified = whole.headers["ETag"], whole.headers["Last-Modified"]
+    assert (head.status_code, head.content, head.headers["ETag"]) == (200, b"", tag)
+    message = FeedMessage.FromString(whole.content)
+    assert parsedate_to_datetime(modified).timestamp() == message.header.timestamp
+    stamps = {entity.trip_update.timestamp for entity in message.entity if entity.HasField("trip_update")}
+    assert "alerts" in feed or int(datetime.fromisoformat(accepted).timestamp()) in stamps
+    assert [status(if_none_match=tag), status(if_modified_since=modified)] == [304, 304]
+    assert status(if_modified_since="yesterday") == 200
+    service.http.delete(f"{address}/accept")
+    assert [status(if_none_match=tag), status(if_modified_since=modified)] == [200, 200]
 
 
 @pytest.mark.parametrize("path", ["/web/missing.js", "/web/scripts", "/web/%2e%2e/app.py"])

@@ -1,7 +1,11 @@
 import pytest
 
 from engine.dispatch.journeys import Mismatch
-from engine.dispatch.orders import list_orders
+from engine.dispatch.orders import at_station, list_orders, orders_of
+from schemas.clock import Clock
+from schemas.plan import TrainPlan
+from schemas.request import Request
+from tests.railways import best_plan, blockade, line, train, turning_pair
 
 
 def orders(plan, *fields):
@@ -69,6 +73,101 @@ def test_empty_runs_follow_the_last_arrival(plan_of, on_time):
     stock = {"feasible": False, "empty_runs": [{"unit": "K-1", "route": ["M", "L", "K"], "minutes": 18}]}
     plan = plan_of(*on_time, rolling_stock=stock)
     assert orders(plan, "time", "kind", "station", "to", "unit") == [("07:18", "empty_run", "M", "K", "K-1")]
+
+
+def test_buses_changed_stops_and_empty_runs_by_day_are_ordered(document, plan_of, on_time):
+    document["network"]["stations"][2]["inferred"] = ["can_turn"]
+    trips = [
+        {"bus": "bus-1-1", "from": start, "to": end, "departure": leaves, "arrival": arrives, "seats": 50}
+        for start, end, leaves, arrives in (("K", "L", "07:20", "07:35"), ("L", "K", "07:37", "07:52"))
+    ]
+    plan = plan_of(*on_time, buses={"trips": trips})
+    first, second = plan.result.trains
+    first.skipped_stops = ["L"]
+    back = second.legs[0].model_copy(
+        update={"departure": Clock(27000), "arrival": Clock(27480), "unit": "K-1"}
+    )
+    plan.result.trains.append(TrainPlan(id="empty-1", empty=True, legs=[back]))
+    assert orders(plan, "station", "text") == [
+        ("L", "Run 1 through without calling."),
+        ("K", "Run bus-1-1 between Kelm and Lund: 07:20 from Kelm, 07:37 from Lund."),
+        (
+            "M",
+            "Run K-1 off 1 from the yard empty to Lund as empty-1, arriving at 07:38. "
+            "Check first, as the import guessed: a place to turn at Moor.",
+        ),
+    ]
+
+
+def solved(document):
+    request = Request.model_validate(document)
+    result = best_plan(document, "compact")
+    return request, result.model_copy(update={"now": request.now or request.blockades[0].start})
+
+
+def test_ending_a_closure_early_revokes_its_orders():
+    request, first = solved(turning_pair(blockades=[blockade("LM", "08:01", "09:00")]))
+    issued = orders_of(request, first).orders
+    assert [(order.kind, order.train, order.other_train) for order in issued if order.kind == "end"] == [
+        ("end", "up", "down"),
+        ("end", "down", "up"),
+    ]
+    again = {"now": "08:05", "in_force": first.trains}
+    same = orders_of(*solved(turning_pair(blockades=[blockade("LM", "08:01", "09:00")], **again)), first)
+    assert ([(o.id, o.new) for o in same.orders], same.revoked) == ([(o.id, False) for o in issued], [])
+    over = orders_of(*solved(turning_pair(blockades=[blockade("LM", "08:01", "08:05")], **again)), first)
+    assert {o.id for o in over.revoked} >= {o.id for o in issued if o.kind == "end"}
+    assert [order.train for order in at_station(over, "L").revoked if order.kind == "end"] == ["up", "down"]
+
+
+def test_an_order_names_the_guesses_that_it_rests_on():
+    guessed = {"L": {"inferred": ["crossover", "tracks"]}, "K": {"inferred": ["crossover"]}}
+    given = orders_of(*solved(turning_pair(blockades=[blockade("LM", "08:01", "09:00")], stations=guessed)))
+    assumed = [(o.kind, a.station, a.field) for o in given.orders for a in o.assumes or ()]
+    assert assumed == [("end", "L", "crossover")]
+
+    closed = blockade("LM", "08:01", "09:00", tracks=1)
+    up = train("up", "KLMN", "08:00", "08:10", "08:11", "08:19", "08:20", "08:30")
+    [order] = orders_of(
+        *solved(line("KLMN", [up], [closed], guessed, {"LM": {"inferred": ["tracks"]}}))
+    ).orders
+    assert [assumption.model_dump(exclude_none=True) for assumption in order.assumes] == [
+        {"station": "L", "field": "crossover"},
+        {"from": "L", "to": "M", "field": "tracks"},
+    ]
+
+
+def test_a_wrong_line_run_of_the_undisturbed_day_needs_no_order():
+    slow = train("slow", "KLM", "08:00", "08:20", "08:21", "08:30")
+    fast = train("fast", "KLM", "08:03", "08:10", "08:11", "08:17")
+    request, result = solved(line("KLM", [slow, fast], [blockade("LM", "07:00", "08:15", tracks=1)]))
+    assert any(plan.legs[0].wrong_line for plan in result.trains)
+    assert [(o.kind, o.train, o.station) for o in orders_of(request, result).orders] == [
+        ("wrong_line", "fast", "L")
+    ]
+
+
+def test_only_the_first_train_in_a_queue_needs_an_order():
+    trains = [train(name, "KL", f"08:0{3 * n}", f"08:1{3 * n}") for n, name in enumerate("ab")]
+    document = line("KL", trains, [blockade("KL", "07:59", "08:04")], sections={"KL": {"tracks": 1}})
+    given = orders_of(*solved(document)).orders
+    assert [(o.train, str(o.until), o.knock_on, o.cause.code) for o in given if o.kind == "hold"] == [
+        ("a", "08:04", False, "closed"),
+        ("b", "08:06", True, "follows"),
+    ]
+
+
+def test_a_trains_knock_on_delays_are_one_entry():
+    late = [
+        {"train": "up", "station": station, "minutes": minutes} for station, minutes in (("L", 2), ("M", 4))
+    ]
+    given = orders_of(*solved(turning_pair(now="07:50", state={"delays": late})))
+    [order] = given.orders
+    assert [(each.knock_on, each.to, each.minutes) for each in (order, *order.then)] == [
+        (True, "L", 2),
+        (True, "M", 4),
+    ]
+    assert [entry.station for entry in given.stations] == ["K", "L", "M"]
 
 
 def test_a_result_of_another_request_is_refused(plan_of, on_time):
