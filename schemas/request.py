@@ -284,6 +284,10 @@ class Request(Railway):
         for index, trip in enumerate(self.buses_in_force):
             faults += checks.bus_trip_faults(trip, self.buses, ("buses_in_force", index))
 
+    def _is_known_to_fit(self, index: int, plan: TrainPlan) -> bool:
+        """A prepared day vouches for the trains that it wrote itself."""
+        return False
+
     def _check_plan_in_force(self, faults: list[Fault]) -> None:
         seen: set[str] = set()
         for index, plan in enumerate(self.in_force or ()):
@@ -291,6 +295,8 @@ class Request(Railway):
             if plan.id in seen:
                 faults.append(Fault((*where, "id"), "duplicate_id", f"Train {plan.id!r} is listed twice."))
             seen.add(plan.id)
+            if self._is_known_to_fit(index, plan):
+                continue
             if plan.empty:
                 faults += checks.empty_run_faults(plan, plan.id in self.train_by_id, where)
             elif train := self._train(plan.id, (*where, "id"), faults):

@@ -66,6 +66,10 @@ class _OnRailway(Request):
 
     def model_post_init(self, prepared: PreparedDay) -> None:
         vars(self)["train_by_id"] = prepared.train_by_id
+        vars(self)["_undisturbed"] = list(prepared.undisturbed.values())
+
+    def _is_known_to_fit(self, index: int, plan: TrainPlan) -> bool:
+        return any(trains[index] is plan for trains in vars(self)["_undisturbed"] if index < len(trains))
 
     @model_validator(mode="after")
     def _fit(self) -> Self:

@@ -178,22 +178,25 @@ class Problem:
         return replace(self, parts=parts, earliest=low, latest=high, span=span or self.span)
 
 
+def unit_gains(schedule: Schedule) -> Counter[tuple[int, str]]:
+    """By station and unit type, how many more units end the day there than the timetable leaves."""
+    day = schedule.day
+    change: Counter[tuple[int, str]] = Counter()
+    for leg in schedule.flipped:
+        kind, sign = day.train_of[leg].unit_type, 1 if schedule.runs[leg] else -1
+        change[day.station_of[2 * leg].index, kind] -= sign
+        change[day.station_of[2 * leg + 1].index, kind] += sign
+    change.subtract((day.station_of[event].index, day.unit_type(event)) for event in day.withdrawn)
+    return change
+
+
 def missing_units(replay: Replay, schedule: Schedule) -> dict[tuple[int, str], int]:
     """By station and unit type, how far the end of the day falls short of the plan (rule 7).
 
     Each withdrawn unit excuses one shortfall, in the order of the stations.
     """
     day = replay.day
-    change: dict[tuple[int, str], int] = {}
-    for leg in schedule.flipped:
-        for event, sign in ((2 * leg, 1), (2 * leg + 1, -1)):
-            key = day.station_of[event].index, day.unit_type(event)
-            change[key] = change.get(key, 0) + (-sign if schedule.runs[leg] else sign)
-    excused: Counter[str] = Counter()
-    for event in day.withdrawn:
-        key = day.station_of[event].index, day.unit_type(event)
-        change[key] = change.get(key, 0) - 1
-        excused[key[1]] += 1
+    change, excused = unit_gains(schedule), Counter(map(day.unit_type, day.withdrawn))
     missing = {}
     for (station, kind), gain in sorted(change.items()):
         short = -gain - replay.inherited.stocks[station].spare[kind] if gain < 0 else 0

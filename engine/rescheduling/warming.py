@@ -1,11 +1,9 @@
 """Prepare a day before any incident needs it."""
 
-from engine.rescheduling.assignment.replay import Replay
-from engine.rescheduling.facts.grid import timing_key
-from engine.rescheduling.facts.reading import read_day
-from engine.rescheduling.facts.schedule import as_planned
+from engine.rescheduling.facts.plain import plain_day
 from engine.rescheduling.prepared import PreparedDay
-from engine.rescheduling.report import Reporter
+from engine.rescheduling.report.rolling_stock import quickest_hops
+from engine.rescheduling.report.undisturbed import undisturbed
 from schemas.request import Rules
 from schemas.result import Result
 
@@ -17,18 +15,15 @@ BYTES_PER_FLOW = 1_500
 
 def warm(prepared: PreparedDay, rules: Rules | None = None) -> None:
     """Make every part that an incident under these rules would otherwise have to wait for."""
-    undisturbed_result(prepared, rules)
+    plain = plain_day(prepared, rules or Rules())
+    undisturbed(plain)
+    quickest_hops(plain)
+    prepared.train_by_id, plain.planned_array, plain.blocks  # noqa: B018
 
 
 def undisturbed_result(prepared: PreparedDay, rules: Rules | None = None) -> Result:
     """The timetable with its tracks, platforms and units. Plans share the objects that they do not change."""
-    rules = rules or Rules()
-
-    def write() -> Result:
-        day = read_day(prepared.request({"rules": rules}), prepared)
-        return Reporter(Replay(day)).verified_result(as_planned(day))
-
-    return prepared.part(("undisturbed", timing_key(rules)), write)
+    return undisturbed(plain_day(prepared, rules or Rules())).result
 
 
 def warm_bytes(prepared: PreparedDay) -> int:

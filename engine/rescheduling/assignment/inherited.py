@@ -5,67 +5,115 @@ not fit the stated infrastructure far from the incident must not stop it being s
 trying to assign tracks, place by place and only when asked.
 """
 
+from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cached_property
 
-from engine.rescheduling.assignment.colouring import colour
-from engine.rescheduling.assignment.tracks import (
-    Gaps,
-    Lanes,
-    find_clashes,
-    gaps,
-    in_order,
-    observed_gaps,
-    track_options,
-)
-from engine.rescheduling.assignment.turns import Lack, Load, Room, StationUse, overload, use_station
+from engine.rescheduling.assignment.overlay import Overlay
+from engine.rescheduling.assignment.sections import SectionFitter
+from engine.rescheduling.assignment.timetabled import Timetabled, timetabled
+from engine.rescheduling.assignment.tracks import Gaps, Lanes, in_order, squeeze
+from engine.rescheduling.assignment.turns import Load, Room, StationUse, overfill, overload
 from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from engine.rescheduling.facts.schedule import Schedule, as_expected, as_planned
 from engine.rescheduling.facts.stock import Hold, Stock, Stocks, read_stocks
+from schemas.plan import Leg
+
+NO_PARTNER = -1
+"""Among a station's upset events, this shows that one of them starts or ends a run."""
 
 
 class Inherited:
     def __init__(self, day: Day) -> None:
         self.day = day
         self.planned = as_planned(day)
-        self._planned_tracks: dict[SectionFacts, tuple[dict[int, int], dict[tuple[int, int], Gaps]]] = {}
         self._planned_use: dict[StationFacts, tuple[StationUse | None, dict[int, int]]] = {}
         self._lanes: dict[SectionFacts, Lanes] = {}
         self._rooms: dict[StationFacts, Room] = {}
+
+    @cached_property
+    def timetabled(self) -> Timetabled:
+        return timetabled(self.day)
 
     @cached_property
     def stocks(self) -> Stocks:
         return read_stocks(self.day)
 
     @cached_property
-    def _expected(self) -> Schedule:
-        return as_expected(self.day)
+    def retracked(self) -> list[int]:
+        """The legs whose track is reported, or is another in force than on the undisturbed day."""
+        usual = self.timetabled.track
+        in_force = (leg for leg, stated in self._replanned_legs if stated.track != usual.get(leg))
+        return [*self.day.known_track.reported, *in_force]
 
     @cached_property
-    def _past(self) -> Schedule:
-        """Only the legs that have departed."""
-        day = self.day
-        flipped = (
-            leg for leg in range(len(day.train_of)) if day.happened[2 * leg] != (leg < day.planned_legs)
+    def replatformed(self) -> list[int]:
+        """The events that have another platform in force than on the undisturbed day."""
+        usual = self.timetabled.platform
+        events = [
+            2 * leg for leg, stated in self._replanned_legs if stated.from_platform != usual.get(2 * leg)
+        ]
+        return events + [
+            2 * leg + 1
+            for leg, stated in self._replanned_legs
+            if stated.to_platform != usual.get(2 * leg + 1)
+        ]
+
+    @cached_property
+    def replanned_ends(self) -> set[int]:
+        """Indexes of the stations where the plan in force may have other turns than the undisturbed day."""
+        day, running = self.day, {leg for leg, _ in self._replanned_legs}
+        events = (2 * leg + end for leg in running for end in (0, 1))
+        return {day.station_of[e].index for e in events if day.planned_partner[e] >> 1 not in running}
+
+    @cached_property
+    def unsettled_stations(self) -> set[int]:
+        """Indexes of the stations where the request itself may upset the undisturbed day's turns."""
+        day, state = self.day, self.day.request.state
+        return self.replanned_ends.union(
+            (station.index for station in day.disrupted_stations),
+            (day.station_named[units.station].index for units in (*state.spare_units, *state.failed_units)),
+            (day.station_of[failure.stops_at].index for failure in day.breakdowns),
+            (index for index in self.timetabled.tight_stations if day.stations[index] in day.near),
         )
-        return Schedule(day, self._expected.moved, frozenset(flipped))
+
+    @property
+    def doubtful_sections(self) -> list[SectionFacts]:
+        """The only ones that may have a conflict to inherit."""
+        return [self.day.sections[i] for i in sorted({*self.timetabled.tight_sections, *self._upset_legs})]
+
+    @property
+    def doubtful_stations(self) -> list[StationFacts]:
+        """The only ones that may have a conflict to inherit, or lack units."""
+        indexes = self.unsettled_stations.union(self.timetabled.tight_stations, self._upset_events)
+        return [self.day.stations[index] for index in sorted(indexes)]
 
     def planned_tracks(self, section: SectionFacts) -> tuple[dict[int, int], dict[tuple[int, int], Gaps]]:
         """The undisturbed timetable's tracks, and the pairs of legs that are too close on them."""
-        if section not in self._planned_tracks:
-            legs = [leg for leg in section.legs if leg < self.day.planned_legs]
-            self._planned_tracks[section] = self._squeeze(section, legs, self.day.planned, Lanes())
-        return self._planned_tracks[section]
+        track, plan = self.timetabled.track, self.timetabled.sections[section.index]
+        return {leg: track[leg] for leg in plan.legs}, plan.closer
 
     def planned_use(self, station: StationFacts) -> tuple[StationUse | None, dict[int, int]]:
         """The undisturbed timetable's turns, if it has the units, and the tracks that it lacks by time."""
+        plan = self.timetabled.stations[station.index]
+        if not self._may_differ_in_stock(station):
+            return plan.use, plan.lacking
         if station not in self._planned_use:
             stock = self.stocks[station.index]
-            untouched = Stock(stock.stated, free=stock.total)
-            self._planned_use[station] = self._overfill(station, self.planned, untouched)
+            self._planned_use[station] = (
+                (plan.use, plan.lacking)
+                if stock.total == plan.stock.total
+                else overfill(station, self.planned, Stock(stock.stated, free=stock.total))
+            )
         return self._planned_use[station]
+
+    def assumed_units(self, station: StationFacts) -> Counter[str]:
+        """`Stock.assumed`, which seldom needs the stock to be read."""
+        if self._may_differ_in_stock(station):
+            return self.stocks[station.index].assumed
+        return self.timetabled.stations[station.index].stock.assumed
 
     def lanes(self, section: SectionFacts) -> Lanes:
         if section not in self._lanes:
@@ -74,74 +122,125 @@ class Inherited:
 
     def past_tracks(self, section: SectionFacts) -> dict[int, int]:
         """Tracks that the departed legs can have taken: their planned ones, if those will do."""
-        day, lanes, planned = self.day, self.lanes(section), self.planned_tracks(section)[0]
+        day, lanes, usual = self.day, self.lanes(section), self.timetabled.track
         departed = [leg for leg in section.legs if day.happened[2 * leg]]
-        if lanes.pinned or any(day.train_of[leg].off_plan for leg in departed):
-            return self._squeeze(section, departed, self._past_times(section, departed), lanes)[0]
-        return {leg: planned[leg] for leg in departed}
+        tracks = self._fit_past(section, lanes)
+        if tracks is None:
+            return squeeze(day, section, departed, self._past_times(section), lanes)[0]
+        return {leg: tracks.get(leg) or usual[leg] for leg in departed}
 
     def room(self, station: StationFacts) -> Room:
         if station not in self._rooms:
             self._rooms[station] = self._read_room(station)
         return self._rooms[station]
 
+    @cached_property
+    def _expected(self) -> Schedule:
+        return as_expected(self.day)
+
+    @cached_property
+    def _replanned_legs(self) -> list[tuple[int, Leg]]:
+        """The running legs of the plan in force that may not be the undisturbed day's."""
+        day = self.day
+        legs = [*day.in_force.others.items()]
+        for index in day.replanned:
+            if index in day.in_force.punctual:
+                legs += zip(day.trains[index].legs, day.in_force.punctual[index], strict=True)
+        return [(leg, stated) for leg, stated in legs if not stated.cancelled]
+
+    @cached_property
+    def _upset_events(self) -> dict[int, set[int]]:
+        """By station index, the events whose past is not the timetable's, with the others of their calls."""
+        day, partner = self.day, self._expected.partner
+        legs = {leg for train in day.off_plan for leg in train.all_legs} | self._expected.flipped
+        upset = defaultdict(set)
+        for event in (2 * leg + end for leg in legs for end in (0, 1)):
+            planned, timetabled = day.planned[event], event < 2 * day.planned_legs
+            if day.happened[event]:
+                same = (
+                    timetabled
+                    and day.floor[event] == planned
+                    and partner[event] == day.planned_partner[event]
+                )
+            else:
+                same = not timetabled or planned >= day.now
+            if not same:
+                upset[day.station_of[event].index] |= {event, partner[event], day.planned_partner[event]}
+        return dict(upset)
+
+    @cached_property
+    def _upset_legs(self) -> dict[int, set[int]]:
+        """By section index, the departed legs that are not at the timetable's times or on its tracks."""
+        day, upset = self.day, defaultdict(set)
+        events = (event for events in self._upset_events.values() for event in events if event >= 0)
+        for leg in (*(event >> 1 for event in events), *self.retracked):
+            if day.happened[2 * leg]:
+                upset[day.section_of[leg].index].add(leg)
+        return dict(upset)
+
+    def _may_differ_in_stock(self, station: StationFacts) -> bool:
+        return station.index in self.unsettled_stations or NO_PARTNER in self._upset_events.get(
+            station.index, ()
+        )
+
     def _is_far(self, place: SectionFacts | StationFacts, times: list[int]) -> bool:
         day = self.day
-        return place not in day.near or not any(day.now <= time < day.recovery for time in times)
-
-    def _squeeze(
-        self, section: SectionFacts, legs: list[int], times: list[int], lanes: Lanes
-    ) -> tuple[dict[int, int], dict[tuple[int, int], Gaps]]:
-        day, legs = self.day, in_order(legs, times)
-        clashes = find_clashes(day, section, legs, times, lanes)
-        tracks = colour(track_options(day, section, legs, lanes), clashes, force=True) or []
-        closer = {}
-        for position, earlier in enumerate(clashes):
-            for other in earlier:
-                if tracks[other] == tracks[position]:
-                    pair = legs[other], legs[position]
-                    seen, needed = observed_gaps(day, times, *pair), gaps(day, lanes, *pair)
-                    closer[pair] = min(seen[0], needed[0]), min(seen[1], needed[1])
-        return dict(zip(legs, tracks, strict=True)), closer
+        return not any(day.now <= time < day.recovery for time in times) or place not in day.near
 
     def _read_lanes(self, section: SectionFacts) -> Lanes:
         day = self.day
-        own = self.planned_tracks(section)[1]
         closer = {
             pair: least
-            for pair, least in own.items()
+            for pair, least in self.timetabled.sections[section.index].closer.items()
             if self._is_far(section, [day.planned[2 * leg + end] for leg in pair for end in (0, 1)])
         }
-        departed = [leg for leg in section.legs if day.happened[2 * leg]]
-        lanes = Lanes({leg: day.known_track[leg] for leg in departed if leg in day.known_track}, closer)
-        if not (
-            own or lanes.pinned or section.closures or any(day.train_of[leg].off_plan for leg in departed)
-        ):
-            return lanes
-        times = self._past_times(section, departed)
-        unavoidable = self._squeeze(section, departed, times, lanes)[1]
-        lanes = replace(lanes, closer={**closer, **unavoidable})
-        worst_case = self._worst_case(section, departed)
+        lanes = Lanes(day.known_track if day.in_force else day.known_track.reported, closer)
+        if self._fit_past(section, lanes) is None:
+            departed = [leg for leg in section.legs if day.happened[2 * leg]]
+            unavoidable = squeeze(day, section, departed, self._past_times(section), lanes)[1]
+            lanes = replace(lanes, closer={**closer, **unavoidable})
+        worst_case = self._worst_case(section) if section.closures else []
         while worst_case:
-            assumed = replace(lanes, pinned={**dict(worst_case), **lanes.pinned})
-            if not self._squeeze(section, departed, times, assumed)[1]:
+            pinned = dict(worst_case)
+            assumed = replace(lanes, pinned=Overlay(lanes.pinned, pinned), assumed=tuple(pinned))
+            if self._fit_past(section, assumed) is not None:
                 return assumed
             worst_case.pop()
         return lanes
 
-    def _past_times(self, section: SectionFacts, departed: list[int]) -> list[int]:
+    def _fit_past(self, section: SectionFacts, lanes: Lanes) -> dict[int, int] | None:
+        """Tracks for the departed legs that are not as timetabled, and for those that must make way."""
+        day, plan = self.day, self.timetabled
+        tight = (leg for pair in plan.sections[section.index].closer for leg in pair if day.happened[2 * leg])
+        legs = {*self._upset_legs.get(section.index, ()), *lanes.assumed, *tight}
+        if not legs:
+            return {}
+        times, partner = self._past_times(section), self._expected.partner
+        fitter = SectionFitter(day, plan, section, legs, times, self._departed, partner)
+        usual = {leg: lanes.pinned.get(leg) or plan.track.get(leg, 1) for leg in legs}
+        return usual if fitter.fits(usual) else fitter.search(lambda _: lanes, None)
+
+    @cached_property
+    def _departed(self) -> list[bool]:
+        return self.day.happened[::2]
+
+    @cached_property
+    def _times_so_far(self) -> list[int]:
+        return self.day.floor.copy()
+
+    def _past_times(self, section: SectionFacts) -> list[int]:
         """A train still in the section can be held there, so its arrival is put off beyond all others."""
-        times = self.day.floor.copy()
-        for rank, leg in enumerate(in_order(departed, times)):
-            if not self.day.happened[2 * leg + 1]:
-                times[2 * leg + 1] = NEVER + rank * section.headway_same
+        happened, times = self.day.happened, self._times_so_far
+        inside = [leg for leg in section.legs if happened[2 * leg] and not happened[2 * leg + 1]]
+        for rank, leg in enumerate(in_order(inside, self.day.floor)):
+            times[2 * leg + 1] = NEVER + rank * section.headway_same
         return times
 
-    def _worst_case(self, section: SectionFacts, departed: list[int]) -> list[tuple[int, int]]:
+    def _worst_case(self, section: SectionFacts) -> list[tuple[int, int]]:
         """The last trains to have entered a section that now closes, each on one of the open tracks."""
         day = self.day
         begins = min((max(c.start, day.now) for c in section.closures if c.end > day.now), default=NEVER)
-        inside = [leg for leg in departed if day.soonest[2 * leg + 1] > begins]
+        inside = [leg for leg in section.legs if day.happened[2 * leg] and day.soonest[2 * leg + 1] > begins]
         inside.sort(
             key=lambda leg: day.floor[2 * leg]
         )  # Of two that entered together, the one listed later is last.
@@ -155,48 +254,41 @@ class Inherited:
                 taken |= {free[0]}
         return assumed
 
-    def _overfill(
-        self, station: StationFacts, schedule: Schedule, stock: Stock
-    ) -> tuple[StationUse | None, dict[int, int]]:
-        room = Room(station.tracks)
-        use = use_station(station, schedule, stock, room, preferred=self.day.blocks)
-        if use is not Lack.PLATFORMS:
-            return (None if isinstance(use, Lack) else use), {}
-        use = use_station(station, schedule, stock, None, preferred=self.day.blocks)
-        if isinstance(use, Lack):
-            return None, {}
-        load = Load(use.holds, station.headway)
-        lacking = overload(station, use.holds, room)
-        last = max(time for hold in use.holds for time in hold[:2] if time < NEVER)
-        # With no headway, a train that ends the overfilling still needs its track in the step that it leaves.
-        lag = 0 if station.headway else 1
-        for time in list(lacking):
-            later = max(time, 0) + 1
-            while later not in lacking and later <= last and load.at(later - lag) > station.tracks:
-                lacking[later] = load.at(later - lag) - station.tracks
-                later += 1
-        return use, lacking
+    def _past_has_room(self, station: StationFacts) -> bool:
+        """Only trains that pass through have upset the station's past, and they found a free track."""
+        day, plan, upset = (
+            self.day,
+            self.timetabled.stations[station.index],
+            self._upset_events.get(station.index),
+        )
+        if upset is None:
+            return True
+        if NO_PARTNER in upset:
+            return False
+        times, partner = day.floor, self._expected.partner
+        calls = [
+            Hold(times[event], times[partner[event]] if day.happened[partner[event]] else day.now)
+            for event in upset
+            if event & 1 and day.happened[event]
+        ]
+        since = min((hold.enter for hold in calls), default=day.now) - station.headway
+        others = plan.use.holds[plan.spans.about(since, day.now - 1)]
+        calls += [hold for hold in others if hold.arrival not in upset and hold.departure not in upset]
+        return not overload(station, calls, Room(station.tracks))
 
     def _read_room(self, station: StationFacts) -> Room:
-        day, stock = self.day, self.stocks[station.index]
-        own = self.planned_use(station)[1]
+        day, own = self.day, self.planned_use(station)[1]
         extra = {time: lacking for time, lacking in own.items() if self._is_far(station, [time])}
-        closed = _closed_tracks(day, station)
-        live = (
-            stock.holds
-            or stock.spare
-            or stock.assumed
-            or any(day.train_of[e // 2].off_plan for e in station.events)
-        )
-        if not (own or closed or live):
-            return Room(station.tracks, closed, extra)
+        if not own and station.index not in self.unsettled_stations and self._past_has_room(station):
+            return Room(station.tracks)
+        closed, stock = _closed_tracks(day, station), self.stocks[station.index]
         # A train that has not left yet is cut off at its arrival here, so it is put back as standing.
-        partner, past = self._expected.partner, self._past
+        expected, partner = self._expected, self._expected.partner
         events = [event for event in station.events if day.happened[event]]
-        waiting = [e for e in events if e % 2 and partner[e] >= 0 and not day.happened[partner[e]]]
-        standing = [Hold(past.times[event], day.now) for event in waiting]
-        so_far = replace(stock, holds=stock.holds + standing, settled=stock.settled | set(waiting))
-        use, lacking = self._overfill(replace(station, events=events), past, so_far)
+        waiting = {e for e in events if e % 2 and partner[e] >= 0 and not day.happened[partner[e]]}
+        standing = [Hold(expected.times[event], day.now) for event in waiting]
+        so_far = replace(station, events=[event for event in events if event not in waiting])
+        use, lacking = overfill(so_far, expected, replace(stock, holds=stock.holds + standing))
         for time, count in lacking.items():
             if time < day.now:
                 extra[time] = max(count, extra.get(time, 0))

@@ -1,18 +1,25 @@
-"""Try a schedule against the whole network, and give it its tracks, platforms and units."""
+"""Try a schedule against the whole network, and give it its tracks, platforms and units.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+The undisturbed day's assignment, or that of the plan in force, stands wherever it still fits. Only the places
+and times that the schedule changes, or that the request itself disturbs, are looked at again.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from engine.rescheduling.assignment.inherited import Inherited
-from engine.rescheduling.assignment.platforms import number_platforms
-from engine.rescheduling.assignment.tracks import assign_tracks
-from engine.rescheduling.assignment.turns import Lack, StationUse, is_exempt, use_station
+from engine.rescheduling.assignment.overlay import Overlay
+from engine.rescheduling.assignment.sections import SectionFitter
+from engine.rescheduling.assignment.stations import StationFitter
+from engine.rescheduling.assignment.timetabled import UnitWorking
+from engine.rescheduling.assignment.turns import Lack, StationUse
+from engine.rescheduling.assignment.units import Roster
 from engine.rescheduling.facts.day import Day, Turn
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from engine.rescheduling.facts.schedule import Schedule
-from engine.rescheduling.facts.stock import Hold, turns_in_force
+from engine.rescheduling.facts.stock import Hold, holds_of, last_hold
 
 
 class Place(NamedTuple):
@@ -24,206 +31,238 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Assignment:
+    """The overlays' `changes` are the differences from the undisturbed day."""
+
     schedule: Schedule
-    track: dict[int, int]
+    track: Overlay[int]
     """By leg."""
-    holds: dict[StationFacts, list[tuple[Hold, int]]]
-    """Each station's holds in time order, with their platforms."""
-    turns: dict[int, Turn]
+    platform: Overlay[int]
+    """By event."""
+    turns: Overlay[Turn]
     """By departure, for every run."""
+    units_at: dict[int, list[UnitWorking]]
+    """The units that begin the day at a station, by its index, where they or their workings may differ."""
+    workings: dict[str, UnitWorking]
+    """Those of them that may differ, by name."""
+    turned: frozenset[int]
+    """Indexes of the stations where runs may start or end otherwise."""
+
+    @cached_property
+    def holds(self) -> dict[StationFacts, list[tuple[Hold, int]]]:
+        """The whole day's holds in time order, with their platforms."""
+        day, times, partner = self.schedule.day, self.schedule.times, self.schedule.partner
+        taken = {turn.arrival for turn in self.turns.values()}
+        holds = [hold for turn in self.turns.values() for hold in holds_of(turn, times)]
+        for arrival in (2 * leg + 1 for leg in self.track if 2 * leg + 1 not in taken):
+            through = Hold(times[arrival], times[partner[arrival]], arrival, partner[arrival])
+            holds.append(
+                through if partner[arrival] >= 0 else last_hold(day.station_of[arrival], arrival, times)
+            )
+        found: dict[StationFacts, list[tuple[Hold, int]]] = {station: [] for station in day.stations}
+        for hold in sorted(holds, key=lambda hold: hold[:2]):
+            event = hold.arrival or hold.departure or 0
+            found[day.station_of[event]].append((hold, self.platform[event]))
+        return found
+
+
+@dataclass
+class Touched:
+    """What needs another look, by the index of its place."""
+
+    legs: defaultdict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
+    events: defaultdict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
+    turns: defaultdict[int, list[Turn]] = field(default_factory=lambda: defaultdict(list))
 
 
 class Replay:
-    """Only places that a schedule changes, or that the request itself disturbs, are looked at again."""
-
     def __init__(self, day: Day) -> None:
         self.day = day
         self.inherited = Inherited(day)
         self._verdicts: dict[tuple[object, ...], Place | None] = {}
-        self._platforms: dict[StationFacts, list[tuple[Hold, int]]] = {}
 
     @cached_property
-    def disturbed(self) -> frozenset[SectionFacts | StationFacts]:
-        """Places where the undisturbed timetable's assignment may not stand."""
-        day, inherited = self.day, self.inherited
-        sections = {s for s in day.sections if s.disruptions or inherited.planned_tracks(s)[1]}
-        sections |= {day.section_of[leg] for leg in day.known_track}
-        stations = set()
-        for station, stock in zip(day.stations, inherited.stocks, strict=True):
-            use, lacking = inherited.planned_use(station)
-            if (
-                station.closures
-                or station.shutdowns
-                or use is None
-                or lacking
-                or stock.failed
-                or day.in_force
-            ):
-                stations.add(station)
-        return frozenset({*sections, *stations})
+    def disturbed(self) -> Touched:
+        """Where the request itself may not let the undisturbed day's assignment stand."""
+        day, inherited, plan = self.day, self.inherited, self.inherited.timetabled
+        touched = Touched()
+        for section in day.disrupted_sections:
+            own = plan.sections[section.index]
+            for period in section.disruptions:
+                touched.legs[section.index].update(own.legs[own.spans.about(period.start - 1, period.end)])
+        for index in plan.tight_sections:
+            if day.sections[index] in day.near:
+                touched.legs[index].update(leg for pair in plan.sections[index].closer for leg in pair)
+        for leg in inherited.retracked:
+            touched.legs[day.section_of[leg].index].add(leg)
+        for index in inherited.unsettled_stations:
+            touched.events[index] = set()
+        for event in (*inherited.replatformed, *(event for event in day.withdrawn if event & 1)):
+            touched.events[day.station_of[event].index].add(event)
+        return touched
 
     def conflicts(self, schedule: Schedule) -> list[Place]:
         """The places that cannot carry the schedule."""
+        times, runs, touched = schedule.times, schedule.runs, self._touched(schedule)
         found = []
-        for place, changes in self._changes(schedule).items():
-            key = (place, *changes)
+        for index, legs in touched.legs.items():
+            key: tuple[object, ...] = (
+                "section",
+                index,
+                *((leg, runs[leg] and (times[2 * leg], times[2 * leg + 1])) for leg in sorted(legs)),
+            )
             if key not in self._verdicts:
-                self._verdicts[key] = self._judge(place, schedule)
-            if conflict := self._verdicts[key]:
-                found.append(conflict)
-        return found
+                fits = self._tracks(self.day.sections[index], schedule, legs, tidy=False) is not None
+                self._verdicts[key] = None if fits else Place("section", index)
+            found.append(self._verdicts[key])
+        for index, events in touched.events.items():
+            decided = touched.turns[index]
+            key = (index, *decided, *((event, runs[event >> 1], times[event]) for event in sorted(events)))
+            if key not in self._verdicts:
+                fitter = StationFitter(self.inherited, self.day.stations[index], schedule, events)
+                lack = None if self._keeps_its_turns(fitter, decided) else fitter.lack(decided)
+                self._verdicts[key] = lack and Place("stock" if lack is Lack.UNITS else "station", index)
+            found.append(self._verdicts[key])
+        for first, second in self.day.goes_first:
+            if runs[first] and runs[second] and times[2 * first] >= times[2 * second]:
+                found.append(Place("section", self.day.section_of[first].index))
+        return [place for place in dict.fromkeys(found) if place]
 
     def assign(self, schedule: Schedule) -> Assignment | None:
-        """The whole day's assignment, keeping to normal tracks and planned workings where it can."""
-        day, inherited, runs = self.day, self.inherited, schedule.runs
-        changed = self._changes(schedule)
-        thinned = {day.section_of[leg] for leg in schedule.flipped}
-        track: dict[int, int] = {}
-        for section in day.sections:
-            planned = inherited.planned_tracks(section)[0]
-            tracks: dict[int, int] | None = {leg: number for leg, number in planned.items() if runs[leg]}
-            # A cancellation may leave no more need for a wrong-line run of the timetable's own.
-            if section in changed or (
-                section in thinned
-                and any(t not in section.normal[day.forward[leg]] for leg, t in planned.items())
-            ):
-                tracks = self._tracks(section, schedule, True)
-            if tracks is None:
+        """The whole day's assignment. As few trains as it can find change their track, platform or unit."""
+        day, plan, touched = self.day, self.inherited.timetabled, self._touched(schedule)
+        cancelled = [leg for leg in schedule.flipped if leg < day.planned_legs]
+        track: dict[int, int | None] = dict.fromkeys(cancelled)
+        for index, legs in touched.legs.items():
+            if (tracks := self._tracks(day.sections[index], schedule, legs, tidy=True)) is None:
                 return None
-            track.update(tracks)
-        holds, turns = {}, {}
-        for station in day.stations:
-            use = inherited.planned_use(station)[0]
-            if station in changed or any(
-                event in day.blocks for event in (station.events if day.blocks else ())
-            ):
-                use = self._tidiest_use(station, schedule)
-                numbered = number_platforms(day, station, use.holds, inherited.room(station)) if use else None
-            else:
-                planned_holds = self._planned_platforms(station)
-                numbered = [
-                    (h, number) for h, number in planned_holds if h.arrival is None or runs[h.arrival >> 1]
-                ]
-            if use is None or numbered is None:
-                return None
-            holds[station] = numbered
-            turns.update({turn.departure: turn for turn in use.turns})
-        return Assignment(schedule, track, holds, turns)
+            track.update((leg, number) for leg, number in tracks.items() if number != plan.track.get(leg))
 
-    def _planned_platforms(self, station: StationFacts) -> list[tuple[Hold, int]]:
-        if station not in self._platforms:
-            use, room = self.inherited.planned_use(station)[0], self.inherited.room(station)
-            self._platforms[station] = (use and number_platforms(self.day, station, use.holds, room)) or []
-        return self._platforms[station]
-
-    def _changes(self, schedule: Schedule) -> dict[SectionFacts | StationFacts, list[object]]:
-        """What differs from the timetable at each place that needs another look.
-
-        A place needs none if it merely loses legs, or trains that were to pass through.
-        """
-        day, flipped = self.day, schedule.flipped
-        changes: dict[SectionFacts | StationFacts, list[object]] = {place: [] for place in self.disturbed}
-        for change in sorted(schedule.moved.items()):
-            changes.setdefault(day.section_of[change[0] >> 1], []).append(change)
-            changes.setdefault(day.station_of[change[0]], []).append(change)
-        for turn in schedule.turns:
-            changes.setdefault(day.station_of[turn.departure], []).append(turn)
-        for leg in flipped:
-            if leg >= day.planned_legs:
-                changes.setdefault(day.section_of[leg], [])
-            for event in (2 * leg, 2 * leg + 1):
-                if day.planned_partner[event] >> 1 not in flipped:
-                    changes.setdefault(day.station_of[event], [])
-        for leg in sorted(flipped):
-            for place in (day.section_of[leg], day.station_of[2 * leg], day.station_of[2 * leg + 1]):
-                if place in changes:
-                    changes[place].append(leg)
-        return changes
-
-    def _tracks(self, section: SectionFacts, schedule: Schedule, tidy: bool) -> dict[int, int] | None:
-        lanes = self.inherited.lanes(section)
-        return assign_tracks(self.day, section, schedule.times, schedule.runs, lanes, tidy)
-
-    def _decided(self, station: StationFacts, schedule: Schedule) -> list[Turn]:
-        return [turn for turn in schedule.turns if self.day.station_of[turn.departure] is station]
-
-    def _use(
-        self, station: StationFacts, schedule: Schedule, kept: list[Turn], wanted: dict[int, int | None]
-    ) -> StationUse | Lack:
-        room, stock = self.inherited.room(station), self.inherited.stocks[station.index]
-        use = use_station(station, schedule, stock, room, self._decided(station, schedule) + kept, wanted)
-        # Enough tracks at every time is enough to number them, unless particular ones are closed.
-        if (
-            room.closed
-            and isinstance(use, StationUse)
-            and number_platforms(self.day, station, use.holds, room) is None
-        ):
-            return Lack.PLATFORMS
-        return use
-
-    def _judge(self, place: SectionFacts | StationFacts, schedule: Schedule) -> Place | None:
-        if isinstance(place, SectionFacts):
-            return Place("section", place.index) if self._tracks(place, schedule, False) is None else None
-        use = self._use(place, schedule, [], {})
-        if use is Lack.UNITS:
-            return Place("stock", place.index)
-        while_shut = any(
-            schedule.runs[e // 2] and place.shut_at(schedule.times[e]) and not is_exempt(schedule, e)
-            for e in (place.events if place.shutdowns else ())
+        fitters: dict[int, StationFitter] = {}
+        uses: dict[int, StationUse | None] = {}
+        for index, events in touched.events.items():
+            fitters[index] = fitter = StationFitter(self.inherited, day.stations[index], schedule, events)
+            if not self._keeps_its_turns(fitter, touched.turns[index]):
+                uses[index] = fitter.turned(touched.turns[index])
+                if uses[index] is None:
+                    return None
+        turns = {turn.departure: turn for use in uses.values() if use for turn in use.turns}
+        roster = Roster(
+            self.inherited, schedule, {d: t for d, t in turns.items() if t != plan.turns.get(d)}, set(uses)
         )
-        return Place("station", place.index) if while_shut or use is Lack.PLATFORMS else None
+        # Units that change back on the platform leave from each other's.
+        swapped = (d for d, t in roster.turns.items() if t.direct and t != (turns.get(d) or plan.turns[d]))
+        for index in {day.station_of[departure].index for departure in swapped}:
+            if index not in fitters:
+                fitters[index] = StationFitter(self.inherited, day.stations[index], schedule, set())
+            before = (uses.get(index) or plan.stations[index].use).turns
+            uses[index] = fitters[index].with_all_turns(roster.turns.get(t.departure, t) for t in before)
+            if uses[index] is None:
+                return None
 
-    def _planned_turns(self, station: StationFacts) -> dict[int, int | None]:
-        """The arrival whose unit each departure should take: in force, or by block, or as undisturbed."""
-        day, use = self.day, self.inherited.planned_use(station)[0]
-        wanted = {turn.departure: turn.arrival for turn in (use.turns if use else ())}
-        wanted |= {event: day.blocks[event] for event in station.events if event in day.blocks}
-        return wanted | {e: self._in_force[e].arrival for e in station.events if e in self._in_force}
+        platform: dict[int, int | None] = {2 * leg + end: None for leg in cancelled for end in (0, 1)}
+        for index, fitter in fitters.items():
+            if (numbered := fitter.platforms(uses.get(index))) is None:
+                return None
+            for hold, number in numbered:
+                for event in hold[2:]:
+                    if event is not None and number != plan.platform.get(event):
+                        platform[event] = number
+        changed_turns: dict[int, Turn | None] = {2 * leg: None for leg in cancelled if 2 * leg in plan.turns}
+        changed_turns.update((d, turn) for d, turn in roster.turns.items() if turn != plan.turns.get(d))
+        return Assignment(
+            schedule,
+            Overlay(plan.track, track),
+            Overlay(plan.platform, platform),
+            Overlay(plan.turns, changed_turns),
+            roster.units_at,
+            roster.workings,
+            frozenset(uses),
+        )
 
-    @cached_property
-    def _in_force(self) -> dict[int, Turn]:
-        return {d: t for s in self.day.stations for d, t in turns_in_force(self.day, s).items()}
+    def _touched(self, schedule: Schedule) -> Touched:
+        day, disturbed, touched = self.day, self.disturbed, Touched()
+        planned_legs, section_of, station_of = day.planned_legs, day.section_of, day.station_of
+        touched.legs.update((index, legs.copy()) for index, legs in disturbed.legs.items())
+        for leg in {
+            *(e >> 1 for e in schedule.moved),
+            *(leg for leg in schedule.flipped if leg >= planned_legs),
+        }:
+            touched.legs[section_of[leg].index].add(leg)
+        for leg in schedule.flipped:
+            # A section that merely loses legs needs no look.
+            if section_of[leg].index in touched.legs:
+                touched.legs[section_of[leg].index].add(leg)
+        events = {*schedule.moved, *(2 * leg + end for leg in schedule.flipped for end in (0, 1))}
+        events.update(*disturbed.events.values())
+        for partner in (day.planned_partner, schedule.partner):
+            events.update([partner[event] for event in events])
+        events.discard(-1)
+        touched.events.update((index, set()) for index in disturbed.events)
+        for event in events:
+            touched.events[station_of[event].index].add(event)
+        for turn in schedule.turns:
+            touched.turns[station_of[turn.departure].index].append(turn)
+            touched.events.setdefault(station_of[turn.departure].index, set())
+        return touched
 
-    def _tidiest_use(self, station: StationFacts, schedule: Schedule) -> StationUse | None:
-        wanted = self._planned_turns(station)
+    def _keeps_its_turns(self, fitter: StationFitter, decided: list[Turn]) -> bool:
+        inherited = self.inherited
+        return (
+            fitter.station.index not in inherited.unsettled_stations
+            and all(turn == inherited.timetabled.turns.get(turn.departure) for turn in decided)
+            and fitter.needs_no_turning()
+        )
 
-        def attempt(kept: list[Turn]) -> StationUse | None:
-            use = self._use(station, schedule, kept, wanted)
-            return None if isinstance(use, Lack) else use
+    def _tracks(
+        self, section: SectionFacts, schedule: Schedule, touched: set[int], tidy: bool
+    ) -> dict[int, int] | None:
+        day, inherited, runs = self.day, self.inherited, schedule.runs
+        legs = {leg for leg in touched if runs[leg]}
+        if section.closures:
+            legs.update(inherited.lanes(section).assumed)
+        fitter = SectionFitter(
+            day, inherited.timetabled, section, legs, schedule.times, runs, schedule.partner
+        )
+        earlier = {leg: self._earlier_track(leg) for leg in legs}
+        if not (tidy and any(self._is_sent_wrong_line(*item) for item in earlier.items())) and fitter.fits(
+            earlier
+        ):
+            return earlier
+        found = fitter.search(inherited.lanes, (lambda leg: self._prices(leg, schedule)) if tidy else None)
+        if found is None and schedule.tracks:
+            # The search gives up on a very busy section, where the schedule's finder may not have.
+            usual = Overlay(inherited.timetabled.track, schedule.tracks)
+            given = {leg: usual.get(leg, 0) for leg in section.legs if runs[leg]}
+            return given if replace(fitter, touched=given).fits(given) else None
+        return found
 
-        keepable = list(self._keepable(station, schedule, wanted, self._decided(station, schedule)))
-        best = attempt(keepable)
-        if best is not None or not keepable:
-            return best
-        # Not all can be kept. Halving finds the few that are in the way with few attempts.
-        kept: list[Turn] = []
-        best, pending = attempt(kept), [keepable]
-        while pending and best is not None:
-            batch = pending.pop()
-            use = attempt(kept + batch) if batch is not keepable else None
-            if use is not None:
-                best, kept = use, kept + batch
-            elif len(batch) > 1:
-                pending += [batch[len(batch) // 2 :], batch[: len(batch) // 2]]
-        return best
+    def _earlier_track(self, leg: int) -> int:
+        day, section = self.day, self.day.section_of[leg]
+        if (
+            day.happened[2 * leg]
+            and section.closures
+            and (pinned := self.inherited.lanes(section).pinned.get(leg))
+        ):
+            return pinned
+        stated = day.in_force.at(leg)
+        known = day.known_track.reported.get(leg) or (stated and stated.track)
+        return known or self.inherited.timetabled.track.get(leg) or section.usable[day.forward[leg]][0]
 
-    def _keepable(
-        self, station: StationFacts, schedule: Schedule, wanted: dict[int, int | None], decided: list[Turn]
-    ) -> Iterator[Turn]:
-        """The turns of blocks and of the plan in force that still have both trains and enough time."""
-        day, stock, times = self.day, self.inherited.stocks[station.index], schedule.times
-        used = stock.settled | {event for turn in decided for event in turn[:2]}
-        for departure, arrival in sorted(wanted.items(), key=lambda item: times[item[0]]):
-            if arrival is None or not (departure in day.blocks or departure in self._in_force):
-                continue
-            if any(
-                e in used or not schedule.runs[e // 2] or schedule.partner[e] >= 0
-                for e in (arrival, departure)
-            ):
-                continue
-            spare = times[departure] - times[arrival]
-            stays = departure in self._in_force and self._in_force[departure].direct
-            direct = not station.yard or spare < station.turn_yard or stays
-            if not direct or (spare >= station.turn_direct and arrival not in stock.stabled):
-                used.add(arrival)
-                yield Turn(arrival, departure, direct)
+    def _is_sent_wrong_line(self, leg: int, track: int) -> bool:
+        """Whether this is an order to take the wrong line that could still be revoked."""
+        day = self.day
+        return (
+            track != self.inherited.timetabled.track.get(leg)
+            and track not in day.section_of[leg].normal[day.forward[leg]]
+            and not day.happened[2 * leg]
+        )
+
+    def _prices(self, leg: int, schedule: Schedule) -> dict[int, int]:
+        """A train leaves its earlier track unwillingly: more so if it is on time, and most if it has left."""
+        day, section, earlier = self.day, self.day.section_of[leg], self._earlier_track(leg)
+        usable, normal = section.usable[day.forward[leg]], section.normal[day.forward[leg]]
+        if self._is_sent_wrong_line(leg, earlier):
+            usual = self.inherited.timetabled.track.get(leg)
+            return {t: 0 if t == usual else 1 if t in normal else 2 if t == earlier else 4 for t in usable}
+        weight = 8 if day.happened[2 * leg] else 2 if 2 * leg in schedule.moved else 3
+        return {track: 0 if track == earlier else weight * (1 if track in normal else 2) for track in usable}

@@ -1,14 +1,17 @@
 """Section tracks (rule 4)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from engine.rescheduling.assignment.colouring import Options, colour
 from engine.rescheduling.facts.day import Day
+from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.places import SectionFacts
 
 Gaps = tuple[int, int]
 """What a following leg must keep at entry and at exit. An opposing one keeps the first, from the arrival."""
+Price = Callable[[int], Options]
+"""What each track that its direction may use costs a leg."""
 
 CLOSED_TRACK_COST = 100
 
@@ -21,6 +24,8 @@ class Lanes:
     """Departed legs whose track is known or assumed."""
     closer: Mapping[tuple[int, int], Gaps] = field(default_factory=dict)
     """Leader and follower that may share a track at less than the headway."""
+    assumed: tuple[int, ...] = ()
+    """The pinned legs whose track is assumed."""
 
 
 def gaps(day: Day, lanes: Lanes, leader: int, follower: int) -> Gaps:
@@ -94,25 +99,92 @@ def track_options(
     return [{lanes.pinned[leg]: 0} if leg in lanes.pinned else by_way[day.forward[leg]] for leg in legs]
 
 
+def squeeze(
+    day: Day, section: SectionFacts, legs: list[int], times: list[int], lanes: Lanes
+) -> tuple[dict[int, int], dict[tuple[int, int], Gaps]]:
+    """Tracks for these legs whether or not they fit, and the pairs that are then too close."""
+    legs = in_order(legs, times)
+    clashes = find_clashes(day, section, legs, times, lanes)
+    tracks = colour(track_options(day, section, legs, lanes), clashes, force=True) or []
+    closer = {}
+    for position, earlier in enumerate(clashes):
+        for other in earlier:
+            if tracks[other] == tracks[position]:
+                pair = legs[other], legs[position]
+                seen, needed = observed_gaps(day, times, *pair), gaps(day, lanes, *pair)
+                closer[pair] = min(seen[0], needed[0]), min(seen[1], needed[1])
+    return dict(zip(legs, tracks, strict=True)), closer
+
+
+def may_take(day: Day, leg: int, track: int, times: list[int]) -> bool:
+    """Whether the leg could be on this track at these times if it were alone."""
+    section = day.section_of[leg]
+    if track not in section.usable[day.forward[leg]]:
+        return False
+    if not (section.closures or section.slowdowns):
+        return True
+    if day.happened[2 * leg]:
+        return track not in section.closed_at(times[2 * leg])
+    return track in _open_tracks(day, leg, (track,), times)
+
+
+def keeps_apart(
+    day: Day,
+    section: SectionFacts,
+    legs: list[int],
+    times: list[int],
+    usual: Mapping[int, int],
+    tracks: Mapping[int, int],
+) -> bool:
+    """Whether the legs keep every headway on these `tracks`, with any other leg on its `usual` one."""
+    same, opposite, forward = section.headway_same, section.headway_opposite, day.forward
+    last = [(-NEVER, -NEVER)] * (2 * section.tracks + 2)
+    for enters, leaves, leg in sorted([(times[2 * leg], times[2 * leg + 1], leg) for leg in legs]):
+        own = 2 * (tracks.get(leg) or usual[leg]) + forward[leg]
+        entered, left = last[own]
+        if enters - entered < same or leaves - left < same or enters - last[own ^ 1][1] < opposite:
+            return False
+        last[own] = enters, leaves
+    return True
+
+
 def assign_tracks(
-    day: Day, section: SectionFacts, times: list[int], runs: list[bool], lanes: Lanes, tidy: bool
+    day: Day,
+    legs: list[int],
+    times: list[int],
+    partner: Sequence[int],
+    lanes_of: Callable[[SectionFacts], Lanes],
+    price: Price | None,
 ) -> dict[int, int] | None:
-    """A track for each running leg, or None if the section cannot carry them at these times."""
-    legs = in_order([leg for leg in section.legs if runs[leg]], times)
-    options = track_options(day, section, legs, lanes, tidy)
-    for position, leg in enumerate(legs if section.disruptions else ()):
-        enters, leaves = times[2 * leg], times[2 * leg + 1]
-        if day.happened[2 * leg]:
-            if closed := section.closed_at(enters):
-                costs = {t: cost + CLOSED_TRACK_COST * (t in closed) for t, cost in options[position].items()}
-                options[position] = dict(sorted(costs.items(), key=lambda option: option[1]))
-            continue
-        if (extra := section.extra_time(enters)) and leaves - enters < day.run_time[leg] + extra:
-            return None
-        for closure in section.closures:
-            if closure.bars(enters, leaves):
-                options[position] = {
-                    t: cost for t, cost in options[position].items() if t not in closure.tracks
-                }
+    """A track for each of these legs of a section, or None if it cannot carry them at these times."""
+    if not legs:
+        return {}
+    section, legs = day.section_of[legs[0]], in_order(sorted(legs), times)
+    lanes = lanes_of(section)
+    options = track_options(day, section, legs, lanes, tidy=False)
+    for position, leg in enumerate(legs if price or section.disruptions else ()):
+        costs = options[position]
+        if price and len(costs) > 1:
+            costs = price(leg)
+        if not day.happened[2 * leg]:
+            costs = {track: costs[track] for track in _open_tracks(day, leg, costs, times)}
+        elif closed := section.closed_at(times[2 * leg]):
+            costs = {track: cost + CLOSED_TRACK_COST * (track in closed) for track, cost in costs.items()}
+        options[position] = dict(sorted(costs.items(), key=lambda option: option[1]))
     tracks = colour(options, find_clashes(day, section, legs, times, lanes))
     return None if tracks is None else dict(zip(legs, tracks, strict=True))
+
+
+def _open_tracks(day: Day, leg: int, tracks: Iterable[int], times: list[int]) -> Iterable[int]:
+    """Those open to a leg that has not departed: none, if it is too quick for a speed restriction."""
+    section, enters, leaves = day.section_of[leg], times[2 * leg], times[2 * leg + 1]
+    if (
+        section.slowdowns
+        and (extra := section.extra_time(enters))
+        and leaves - enters < day.run_time[leg] + extra
+    ):
+        return ()
+    for closure in section.closures:
+        if closure.bars(enters, leaves):
+            tracks = [track for track in tracks if track not in closure.tracks]
+    return tracks

@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from heapq import heapify, heappop, heappush
 
@@ -74,47 +74,65 @@ def overload(station: StationFacts, holds: list[Hold], room: Room) -> dict[int, 
     return {time: lacking for time in entries if (lacking := load.needed(time) - room.at(time)) > 0}
 
 
+def with_turns(stock: Stock, turns: Iterable[Turn], schedule: Schedule) -> Stock:
+    """The stock with these turns settled too."""
+    turns, times, free = list(turns), schedule.times, stock.free.copy()
+    if not turns:
+        return stock
+    free.subtract(schedule.day.unit_type(turn.departure) for turn in turns if turn.arrival is None)
+    return replace(
+        stock,
+        free=free,
+        turns=stock.turns + turns,
+        settled=stock.settled.union([event for turn in turns for event in turn[:2] if event is not None]),
+        holds=stock.holds + [hold for turn in turns for hold in holds_of(turn, times)],
+    )
+
+
 def use_station(
     station: StationFacts,
     schedule: Schedule,
     stock: Stock,
     room: Room | None,
-    decided: Iterable[Turn] = (),
     preferred: Mapping[int, int | None] | None = None,
+    others: Sequence[Hold] = (),
 ) -> StationUse | Lack:
-    """Complete the `decided` turns, turning as few units as possible on the platform.
+    """Complete the stock's turns, turning as few units as possible on the platform.
 
-    Among the units that are ready, a departure takes its `preferred` arrival's. Without `room`, station
-    tracks are not counted.
+    Among the units that are ready, a departure takes its `preferred` arrival's. The `others` take tracks too.
+    Without `room`, station tracks are not counted.
     """
     day, times, runs, partner = schedule.day, schedule.times, schedule.runs, schedule.partner
-    holds, turns, free = stock.holds.copy(), stock.turns.copy(), stock.free.copy()
-    done = set(stock.settled)
-    for turn in decided:
-        turns.append(turn)
-        holds += holds_of(turn, times)
-        done.update(event for event in turn[:2] if event is not None)
-        free[day.unit_type(turn.departure)] -= turn.arrival is None
+    holds, turns, free, done = stock.holds.copy(), stock.turns.copy(), stock.free, stock.settled
+    if stock.stalled:
+        # Such a unit is taken to arrive when it recovers, and something else to hold its track until then.
+        times = times.copy()
+        for arrival, until in stock.stalled.items():
+            times[arrival] = max(until, times[arrival])
+            others = [*others, Hold(schedule.times[arrival], times[arrival] - station.headway)]
+        holds = _entering(holds, stock.stalled, times)
     loose: dict[str, list[int]] = {kind: [] for kind in free}
     for event in station.events:
         if runs[event >> 1]:
             other = partner[event]
-            if other < 0:
-                if event not in done:
-                    loose.setdefault(day.unit_type(event), []).append(event)
-            elif event & 1:
-                holds.append(Hold(times[event], times[other], event, other))
+            if other >= 0:
+                if event & 1:
+                    holds.append(Hold(times[event], times[other], event, other))
+            elif event not in done:
+                loose.setdefault(day.unit_type(event), []).append(event)
+            elif event in day.withdrawn:
+                holds.append(Hold(times[event], max(times[event], day.withdrawn[event]), event))
     for kind, events in loose.items():
         events.sort(key=times.__getitem__)
         if _pair(events, times, free[kind], station.quickest_turn, True, {}) is None:
             return Lack.UNITS
-    background = holds.copy()
+    background = [*holds, *others]
     for kind, events in loose.items():
         staying = set(events)
         if station.yard:
-            others = [Hold(times[e], times[e]) for k, es in loose.items() if k != kind for e in es]
+            instants = [Hold(times[e], times[e]) for k, es in loose.items() if k != kind for e in es]
             found = _fewest_direct(
-                station, events, times, free[kind], stock.stabled, background + others, room
+                station, events, times, free[kind], stock.stabled, background + instants, room
             )
             if found is None:
                 return Lack.PLATFORMS
@@ -131,9 +149,43 @@ def use_station(
         holds += [last_hold(station, event, times) for event in left]
         if not station.yard:
             holds += [Hold(-NEVER, NEVER)] * unused
-    if room is not None and overload(station, holds, room):
+    if room is not None and overload(station, [*holds, *others], room):
         return Lack.PLATFORMS
-    return StationUse(turns, holds)
+    return StationUse(turns, _entering(holds, stock.stalled, schedule.times) if stock.stalled else holds)
+
+
+def _entering(holds: list[Hold], arrivals: Container[int], times: list[int]) -> list[Hold]:
+    """The holds, with those of these arrivals begun at these times."""
+    return [
+        hold._replace(enter=times[hold.arrival], leave=max(hold.leave, times[hold.arrival]))
+        if hold.arrival is not None and hold.arrival in arrivals
+        else hold
+        for hold in holds
+    ]
+
+
+def overfill(
+    station: StationFacts, schedule: Schedule, stock: Stock
+) -> tuple[StationUse | None, dict[int, int]]:
+    """The turns whether or not there is room, if there are the units, and the tracks that lack by time."""
+    room, blocks = Room(station.tracks), schedule.day.blocks
+    use = use_station(station, schedule, stock, room, blocks)
+    if use is not Lack.PLATFORMS:
+        return (None if isinstance(use, Lack) else use), {}
+    use = use_station(station, schedule, stock, None, blocks)
+    if isinstance(use, Lack):
+        return None, {}
+    load = Load(use.holds, station.headway)
+    lacking = overload(station, use.holds, room)
+    last = max(time for hold in use.holds for time in hold[:2] if time < NEVER)
+    # With no headway, a train that ends the overfilling still needs its track in the step that it leaves.
+    lag = 0 if station.headway else 1
+    for time in list(lacking):
+        later = max(time, 0) + 1
+        while later not in lacking and later <= last and load.at(later - lag) > station.tracks:
+            lacking[later] = load.at(later - lag) - station.tracks
+            later += 1
+    return use, lacking
 
 
 def _pair(
@@ -214,7 +266,10 @@ def _fewest_direct(
     if room is not None:
         entering = [*background, *(Hold(times[event], times[event]) for event in events)]
         load = Load([*entering, *(hold for _, hold in room.closed)], station.headway)
-        for time in {hold.enter for hold in entering} if room.crowded else set(load.enters):
+        # At any other time no choice makes a difference.
+        opens, closes = min(stay_times, default=NEVER), max(start_times, default=-NEVER) + station.headway
+        entries = [hold.enter for hold in entering] if room.crowded else load.enters
+        for time in {time for time in entries if opens <= time <= closes}:
             at_least(taken(time), stayed(time - station.headway), load.at(time) - room.at(time))
             if station.headway == 0:
                 at_least(taken(time), stayed(time - 1), load.across(time) + 1 - room.at(time))

@@ -338,6 +338,10 @@ class Day:
                     turns[departure] = arrival
         return turns
 
+    def is_priced(self, turn: Turn) -> bool:
+        """Whether it is a block's turn, which it costs `swap_weight` to break."""
+        return bool(self.request.rules.swap_weight) and self.blocks.get(turn.departure, -1) == turn.arrival
+
     def joints(self, train: TrainFacts) -> Iterator[tuple[int, int]]:
         """Every pair of legs that the train could run one straight after the other."""
         yield from pairwise(train.legs)

@@ -6,6 +6,7 @@ from engine.rescheduling.report.relaxations import list_relaxations
 from engine.rescheduling.report.rolling_stock import describe_rolling_stock
 from engine.rescheduling.report.summary import summarise
 from engine.rescheduling.report.trains import TrainWriter
+from engine.rescheduling.report.undisturbed import undisturbed
 from engine.rescheduling.verifier import verify
 from schemas.result import Result
 
@@ -17,7 +18,9 @@ class Rejected(Exception):
 class Reporter:
     def __init__(self, replay: Replay) -> None:
         self.replay = replay
-        self._trains = TrainWriter(replay)
+        self._usual = undisturbed(replay.day)
+        self.undisturbed = self._usual.result
+        self._trains = TrainWriter(replay.day, replay.inherited.timetabled, self.undisturbed.trains)
 
     def verified_result(self, schedule: Schedule) -> Result:
         """The schedule as a whole, verified plan, with the status `feasible`."""
@@ -25,15 +28,14 @@ class Reporter:
         assignment = replay.assign(schedule)
         if assignment is None:
             raise Rejected("The schedule could not be given tracks and units.")
-        workings = self._trains.workings(assignment)
         summary = summarise(replay, assignment)
         result = Result(
             status="feasible",
             objective=summary.cost.total,
             relaxations=list_relaxations(replay, schedule),
             summary=summary,
-            rolling_stock=describe_rolling_stock(replay, assignment, workings),
-            trains=self._trains.write(assignment, workings),
+            rolling_stock=describe_rolling_stock(replay, assignment, self._usual.stock),
+            trains=self._trains.write(assignment),
         )
         violations = verify(replay.day.request, result, replay.inherited)
         if violations:

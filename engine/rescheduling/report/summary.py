@@ -100,12 +100,9 @@ def _changes_from_plan_in_force(day: Day, schedule: Schedule) -> int:
 def _newly_on_the_wrong_line(replay: Replay, assignment: Assignment) -> dict[TrainFacts, list[int]]:
     day = replay.day
     found: dict[TrainFacts, list[int]] = {}
-    for section in day.sections:
-        planned, normal = replay.inherited.planned_tracks(section)[0], section.normal
-        for leg in section.legs:
-            track = assignment.track.get(leg)
-            if track is not None and track != planned.get(leg):
-                own = normal[day.forward[leg]]
-                if track not in own and planned.get(leg, min(own)) in own:
-                    found.setdefault(day.train_of[leg], []).append(leg)
-    return found
+    usual = replay.inherited.timetabled.track
+    for leg, track in sorted(assignment.track.changes.items()):
+        own = day.section_of[leg].normal[day.forward[leg]]
+        if track is not None and track not in own and usual.get(leg, min(own)) in own:
+            found.setdefault(day.train_of[leg], []).append(leg)
+    return {train: legs for train, legs in found.items() if train.index < len(day.trains)}

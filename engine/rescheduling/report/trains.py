@@ -1,116 +1,134 @@
-"""Name the units, and write out every leg of the day."""
+"""Write out the trains' legs. A plan shares every train and leg that it can with the undisturbed day."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
 
-from pydantic import TypeAdapter
+from pydantic import BaseModel
 
-from engine.rescheduling.assignment.replay import Assignment, Replay
-from engine.rescheduling.facts.day import TrainFacts, Turn
+from engine.rescheduling.assignment.replay import Assignment
+from engine.rescheduling.assignment.timetabled import Timetabled, UnitWorking
+from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.facts.schedule import Schedule
 from schemas.plan import Leg, TrainPlan
 
-_LEGS = TypeAdapter(list[Leg])
+M = TypeVar("M", bound=BaseModel)
+Worked = dict[int, tuple[str, bool]]
+"""For each running leg: its unit, and whether that comes from the yard."""
 
-Running = tuple[int, int, int, int, int, str, bool]
-"""A running leg's times, track, two platforms and unit, and whether that comes from the yard."""
+_BLANK_LEG = vars(Leg.model_validate({"from": "", "to": ""}))
+_ALL_FIELDS: dict[type[BaseModel], set[str]] = {}
 
 
-@dataclass
-class UnitWorking:
-    unit: str
-    unit_type: str
-    station: int
-    runs: list[tuple[Turn, list[int]]] = field(default_factory=list)
-    """How it comes to each run, and the run's legs."""
+def trusted(model: type[M], fields: dict[str, Any]) -> M:
+    """A model from a right value for every field: far quicker than validating, and smaller."""
+    made, put = object.__new__(model), object.__setattr__
+    put(made, "__dict__", fields)
+    put(made, "__pydantic_fields_set__", _ALL_FIELDS.get(model) or _ALL_FIELDS.setdefault(model, set(fields)))
+    put(made, "__pydantic_extra__", None)
+    put(made, "__pydantic_private__", None)
+    return made
+
+
+def undisturbed_trains(plan: Timetabled) -> list[TrainPlan]:
+    worked = _worked(unit for units in plan.units_at for unit in units)
+    writer = _LegWriter(plan.schedule, plan.track, plan.platform, worked)
+    return [
+        TrainPlan(id=train.id, legs=[trusted(Leg, writer.fields(leg)) for leg in train.legs])
+        for train in plan.day.trains
+    ]
 
 
 class TrainWriter:
-    """Remembers the legs that it wrote, since most trains are the same from one plan to the next."""
+    def __init__(self, day: Day, plan: Timetabled, undisturbed: list[TrainPlan]) -> None:
+        self.day, self.plan, self.undisturbed = day, plan, undisturbed
+        self._written: dict[int, TrainPlan] = {}
+        """By index, each train as it was last written, since most are the same from one plan to the next."""
+        for stated in day.request.in_force or () if day.replanned else ():
+            if not stated.empty and stated is not undisturbed[index := day.train_named[stated.id].index]:
+                self._written[index] = stated
 
-    def __init__(self, replay: Replay) -> None:
-        self.replay, self.day = replay, replay.day
-        self._written: dict[TrainFacts, tuple[list[Running | None], TrainPlan]] = {}
-
-    def workings(self, assignment: Assignment) -> list[UnitWorking]:
-        """Every unit, named after the station where it starts the day, with what it runs."""
-        day, schedule = self.day, assignment.schedule
-        units: dict[str, UnitWorking] = {}
-        idle: dict[tuple[int, str], list[str]] = {}
-        for station, stock in zip(day.stations, self.replay.inherited.stocks, strict=True):
-            kinds = [
-                kind for source in (stock.stated, stock.spare, stock.assumed) for kind in source.elements()
-            ]
-            for number, kind in enumerate(kinds, start=1):
-                name = f"{station.id}-{number}"
-                units[name] = UnitWorking(name, kind, station.index)
-                idle.setdefault((station.index, kind), []).append(name)
-        onward = {turn.arrival: turn for turn in assignment.turns.values()}
-        firsts = [turn for turn in assignment.turns.values() if turn.arrival is None]
-        for first in sorted(firsts, key=lambda turn: (schedule.times[turn.departure], turn.departure)):
-            names = idle[day.station_of[first.departure].index, day.unit_type(first.departure)]
-            promised = day.in_force.get(first.departure // 2)
-            name = promised.unit if promised and promised.unit and promised.unit in names else names[0]
-            names.remove(name)
-            turn: Turn | None = first
-            while turn is not None:
-                legs = schedule.run_from(turn.departure)
-                units[name].runs.append((turn, legs))
-                turn = onward.get(2 * legs[-1] + 1)
-        return list(units.values())
-
-    def write(self, assignment: Assignment, workings: list[UnitWorking]) -> list[TrainPlan]:
-        day, schedule = self.day, assignment.schedule
-        times, track = schedule.times, assignment.track
-        platform: dict[int | None, int] = {}
-        for holds in assignment.holds.values():
-            for hold, number in holds:
-                platform[hold[2]] = platform[hold[3]] = number
-        facts: dict[int, Running] = {}
-        for working in workings:
-            for turn, legs in working.runs:
-                from_yard = not turn.direct
-                for leg in legs:
-                    event = 2 * leg
-                    facts[leg] = (
-                        times[event], times[event + 1], track[leg], platform[event], platform[event + 1],
-                        working.unit, from_yard,
-                    )  # fmt: skip
-                    from_yard = False
-        return [self._train(train, facts) for train in day.trains]
-
-    def _train(self, train: TrainFacts, facts: dict[int, Running]) -> TrainPlan:
-        legs: list[int] | range = train.legs
-        if train.detours:
-            unused = {leg for detour in train.detours if detour.legs[0] not in facts for leg in detour.legs}
-            legs = [leg for leg in train.all_legs if leg not in unused]
-        key = [facts.get(leg) for leg in legs]
-        known = self._written.get(train)
-        if known is None or known[0] != key:
-            written = _LEGS.validate_python(
-                [self._leg(leg, fact) for leg, fact in zip(legs, key, strict=True)]
-            )
-            known = self._written[train] = key, TrainPlan(id=train.id, legs=written)
-        return known[1]
-
-    def _leg(self, leg: int, fact: Running | None) -> dict[str, object]:
-        day = self.day
-        start, end, diverted = (
-            day.station_of[2 * leg].id,
-            day.station_of[2 * leg + 1].id,
-            leg >= day.planned_legs,
+    def write(self, assignment: Assignment) -> list[TrainPlan]:
+        day, schedule, usual = self.day, assignment.schedule, self.plan.unit_of
+        changed = set(schedule.changed_trains)
+        changed.update(day.train_of[leg] for leg in assignment.track.changes)
+        changed.update(
+            day.train_of[event >> 1] for event in (*assignment.platform.changes, *assignment.turns.changes)
         )
-        if not fact:
-            return {"from": start, "to": end, "cancelled": True, "diverted": diverted}
-        departure, arrival, track, from_platform, to_platform, unit, from_yard = fact
-        return {
-            "from": start,
-            "to": end,
-            "departure": day.grid.clock(departure),
-            "arrival": day.grid.clock(arrival),
-            "track": track,
-            "from_platform": from_platform,
-            "to_platform": to_platform,
-            "unit": unit,
-            "from_yard": from_yard,
-            "wrong_line": track not in day.section_of[leg].normal[day.forward[leg]],
-            "diverted": diverted,
-        }
+        for working in assignment.workings.values():
+            for _, legs in working.runs:
+                train = day.train_of[legs[0]]
+                if train.empty or usual[train.index].unit != working.unit:
+                    changed.add(train)
+        units = (usual[train.index] for train in changed if not train.empty)
+        untouched = {unit.unit: unit for unit in units if unit.unit not in assignment.workings}
+        worked = _worked([*untouched.values(), *assignment.workings.values()])
+        writer = _LegWriter(schedule, assignment.track, assignment.platform, worked)
+        trains = self.undisturbed.copy()
+        for train in (train for train in changed if not train.empty):
+            trains[train.index] = self._written[train.index] = self._train(train, writer)
+        for train in day.empties:
+            if any(schedule.runs[leg] for leg in train.legs):
+                legs = [trusted(Leg, writer.fields(leg)) for leg in train.legs]
+                trains.append(TrainPlan(id=train.id, legs=legs, empty=True))
+        return trains
+
+    def _train(self, train: TrainFacts, writer: "_LegWriter") -> TrainPlan:
+        day, schedule, usual = self.day, writer.schedule, self.undisturbed[train.index]
+        unused = {leg for detour in train.detours if not schedule.runs[detour.legs[0]] for leg in detour.legs}
+        numbers = [leg for leg in train.all_legs if leg not in unused] if train.detours else train.legs
+        last = self._written.get(train.index, usual)
+        earlier = last.legs if len(last.legs) == len(numbers) else []
+        legs = []
+        for position, number in enumerate(numbers):
+            fields = writer.fields(number)
+            if number in train.legs and vars(leg := usual.legs[number - train.legs.start]) == fields:
+                legs.append(leg)
+            elif earlier and vars(earlier[position]) == fields:
+                legs.append(earlier[position])
+            else:
+                legs.append(trusted(Leg, fields))
+        written = TrainPlan(id=train.id, legs=legs)
+        stops = day.request.timetable.trains[train.index].stops
+        for arrival in (event for event in train.events if event in schedule.calls) if schedule.calls else ():
+            stop = stops[(arrival + 1) // 2 - train.legs.start]
+            (written.extra_stops if stop.passing else written.skipped_stops).append(stop.station)
+        return next((known for known in (usual, last) if _is_same(known, written)), written)
+
+
+def _is_same(one: TrainPlan, other: TrainPlan) -> bool:
+    return (
+        len(one.legs) == len(other.legs)
+        and all(mine is theirs for mine, theirs in zip(one.legs, other.legs, strict=True))
+        and vars(one) == vars(other)
+    )
+
+
+def _worked(units: Iterable[UnitWorking]) -> Worked:
+    worked: Worked = {}
+    for unit in units:
+        for turn, legs in unit.runs:
+            worked.update(dict.fromkeys(legs, (unit.unit, False)))
+            worked[legs[0]] = unit.unit, not turn.direct
+    return worked
+
+
+class _LegWriter:
+    def __init__(
+        self, schedule: Schedule, track: Mapping[int, int], platform: Mapping[int, int], worked: Worked
+    ) -> None:
+        self.schedule, self._track, self._platform, self._worked = schedule, track, platform, worked
+
+    def fields(self, leg: int) -> dict[str, Any]:
+        day, event, fields = self.schedule.day, 2 * leg, _BLANK_LEG.copy()
+        fields["from_"], fields["to"] = day.station_of[event].id, day.station_of[event + 1].id
+        fields["diverted"] = leg >= day.planned_legs and not day.train_of[leg].empty
+        if not self.schedule.runs[leg]:
+            fields["cancelled"] = True
+            return fields
+        times, clock = self.schedule.times, day.grid.clock
+        fields["departure"], fields["arrival"] = clock(times[event]), clock(times[event + 1])
+        fields["track"] = track = self._track[leg]
+        fields["from_platform"], fields["to_platform"] = self._platform[event], self._platform[event + 1]
+        fields["unit"], fields["from_yard"] = self._worked[leg]
+        fields["wrong_line"] = track not in day.section_of[leg].normal[day.forward[leg]]
+        return fields

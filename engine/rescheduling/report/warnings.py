@@ -15,9 +15,9 @@ def list_warnings(inherited: Inherited) -> list[Notice]:
     day = inherited.day
     notices = incident_notices(day)
     notices += [_of_wait(day, event) for event in sorted(day.waited_for_unit, key=day.planned.__getitem__)]
-    for station in day.stations:
+    for station in inherited.doubtful_stations:
         notices += _of_station(inherited, station)
-    for section in day.sections:
+    for section in inherited.doubtful_sections:
         notices += _of_section(inherited, section)
     if len(notices) > MAX_WARNINGS:
         more = Notice(
@@ -41,7 +41,7 @@ def _of_wait(day: Day, departure: int) -> Notice:
 
 
 def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]:
-    day, own = inherited.day, inherited.planned_tracks(section)[1]
+    day, own = inherited.day, inherited.timetabled.sections[section.index].closer
     for pair in {**own, **inherited.lanes(section).closer}:
         trains = [day.train_of[leg].id for leg in pair]
         planned = pair in own
@@ -57,8 +57,8 @@ def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]
 
 
 def _of_station(inherited: Inherited, station: StationFacts) -> Iterator[Notice]:
-    day, stock = inherited.day, inherited.stocks[station.index]
-    for kind, count in stock.assumed.items():
+    day = inherited.day
+    for kind, count in inherited.assumed_units(station).items():
         units = f"{count} more {kind + ' ' if kind else ''}unit{'s' if count > 1 else ''}"
         message = (
             f"The trains from {station.name} need {units} than it has; the plan assumes that they exist."
