@@ -4,6 +4,7 @@ from engine.rescheduling.facts.plain import plain_day
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.report.rolling_stock import quickest_hops
 from engine.rescheduling.report.undisturbed import undisturbed
+from engine.rescheduling.verifier import warm_verifier
 from schemas.request import Rules
 from schemas.result import Result
 
@@ -15,8 +16,9 @@ BYTES_PER_FLOW = 1_500
 
 def warm(prepared: PreparedDay, rules: Rules | None = None) -> None:
     """Make every part that an incident under these rules would otherwise have to wait for."""
-    plain = plain_day(prepared, rules or Rules())
-    undisturbed(plain)
+    rules = rules or Rules()
+    plain = plain_day(prepared, rules)
+    warm_verifier(prepared, rules, undisturbed(plain).result)
     quickest_hops(plain)
     prepared.train_by_id, plain.planned_array, plain.blocks  # noqa: B018
 

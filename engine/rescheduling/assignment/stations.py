@@ -132,10 +132,11 @@ class StationFitter:
         platform = stated and (stated.to_platform if event & 1 else stated.from_platform)
         if not platform or not 0 < platform <= self.station.tracks:
             platform = self.inherited.timetabled.platform.get(event)
-        as_promised = [
+        begins, ends = (
             e is None or self.schedule.times[e] == day.promised(e) for e in (event, hold.departure)
-        ]
-        return Wish(platform, as_promised[0] and (day.happened[event] or (bool(stated) and as_promised[1])))
+        )
+        as_in_force = stated is not None and ends and hold.enter > -NEVER
+        return Wish(platform, begins and (day.happened[event] or as_in_force))
 
     def _is_untouched(self, hold: Hold) -> bool:
         return hold.arrival not in self.touched and hold.departure not in self.touched and not _is_idle(hold)

@@ -7,7 +7,7 @@ from engine.rescheduling.report.rolling_stock import describe_rolling_stock
 from engine.rescheduling.report.summary import summarise
 from engine.rescheduling.report.trains import TrainWriter
 from engine.rescheduling.report.undisturbed import undisturbed
-from engine.rescheduling.verifier import verify
+from engine.rescheduling.verifier import Verifier
 from schemas.result import Result
 
 
@@ -20,6 +20,7 @@ class Reporter:
         self.replay = replay
         self._usual = undisturbed(replay.day)
         self.undisturbed = self._usual.result
+        self.verifier = Verifier(replay.day, self.undisturbed)
         self._trains = TrainWriter(replay.day, replay.inherited.timetabled, self.undisturbed.trains)
 
     def verified_result(self, schedule: Schedule) -> Result:
@@ -37,7 +38,7 @@ class Reporter:
             rolling_stock=describe_rolling_stock(replay, assignment, self._usual.stock),
             trains=self._trains.write(assignment),
         )
-        violations = verify(replay.day.request, result, replay.inherited)
+        violations = self.verifier.check(result)
         if violations:
             raise Rejected(violations[0].message)
         return result
