@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from engine.readers.grids import Grid, Line, TableError, read_grid
+from engine.readers.text import printable
 from schemas.base import did_you_mean
 from schemas.clock import LAST_HOUR, Clock
 from schemas.network import plain
@@ -264,7 +265,7 @@ def find_header(
 
 
 def write_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which no text can run as a spreadsheet formula. `read_table` gives the text back."""
+    """CSV in which no text can run as a formula or steer a terminal. `read_table` gives plain text back."""
     written = io.StringIO()
     csv.writer(written).writerows([_inert(value) for value in row] for row in (header, *rows))
     return written.getvalue()
@@ -273,8 +274,8 @@ def write_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def _inert(value: object) -> object:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_MARKS):
-        return f"'{value}"
+    if isinstance(value, str):
+        return printable(f"'{value}" if value.lstrip().startswith(_FORMULA_MARKS) else value)
     return value
 
 
