@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 
 from engine.feeds.corrections import read_corrections
-from engine.feeds.draft import Assumptions, Place
-from engine.feeds.line import pair_of
+from engine.feeds.draft import Assumptions, Place, pair_of
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.report.warnings import list_warnings
@@ -19,14 +18,17 @@ def amend(railway: Railway, tables: Mapping[str, bytes], encoding: str | None = 
     places = {station.id: Place(station.label) for station in railway.network.stations}
     corrections = read_corrections(tables, encoding).resolve(places, assumptions)
     for station in network["stations"]:
-        station |= corrections.stations.get(station["id"], {})
+        if station["id"] in corrections.stations:
+            station |= corrections.station(station)
+        if spare := corrections.spare_units.get(station["id"]):
+            station["units"] = station.get("units", 0) + spare
     sections = {pair_of(section["from"], section["to"]): section for section in network["sections"]}
-    for pair, fields in corrections.sections.items():
-        sections.setdefault(pair, {"from": pair[0], "to": pair[1]}).update(fields)
+    for pair in corrections.sections:
+        sections[pair] = corrections.section(sections.get(pair, {"from": pair[0], "to": pair[1]}))
     network["sections"] = [section for section in sections.values() if section.get("tracks") != 0]
     request = Request.model_validate({"network": network, "timetable": railway.timetable})
     return Imported(
-        railway=Railway(network=request.network, timetable=request.timetable),
+        railway=railway.model_copy(update={"network": request.network}),
         assumptions=assumptions.notices(),
         conflicts=list_warnings(Inherited(read_day(request))),
     )

@@ -1,25 +1,33 @@
 """From courses to a railway: lay the line, time the passing points, and add tracks, yards and units."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
+from dataclasses import replace
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from engine.feeds.corrections import Corrections, CorrectionTables
-from engine.feeds.draft import Assumptions, Course, Place
+from engine.feeds.corrections import GUESSED_OF_STATIONS, Corrections, CorrectionTables
+from engine.feeds.draft import Assumptions, Course, Pair, Place, pair_of
 from engine.feeds.errors import FeedError
 from engine.feeds.infrastructure import equip
-from engine.feeds.line import Line, pair_of
+from engine.feeds.line import Line
+from engine.feeds.orientation import oriented_sections
 from engine.feeds.passing import lay_out
+from engine.feeds.shapes import Paths
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.report.warnings import list_warnings
+from schemas.clock import Clock, TimeZone
+from schemas.composition import MAX_KM
 from schemas.feeds import Imported
 from schemas.network import MAX_STATIONS, MAX_TRACKS, Network
 from schemas.request import Request
-from schemas.timetable import Railway, Timetable, TimeZone
+from schemas.timetable import Railway, Timetable
+
+MAX_DEPARTURES_AN_HOUR = 600
+"""From one station. The world's busiest have under half as many."""
 
 
 def assemble(
@@ -31,30 +39,43 @@ def assemble(
     date: dt.date | None,
     timezone: str | None,
     min_tracks: int,
+    paths: Paths | None = None,
+    quick_turns: Mapping[str, int] | None = None,
 ) -> Imported:
-    """`courses` become the trains. `patterns` show the line, and include every course's hops."""
+    """`courses` become the trains. `patterns` show the line, and include every course's hops.
+
+    `quick_turns` gives stations a `turn_direct`, unless the corrections do.
+    """
     if not courses:
         raise FeedError(f"There is no train with two timed stations.{assumptions.why_trips_are_missing()}")
     if len(places) > MAX_STATIONS:
         raise FeedError(f"A network holds at most {MAX_STATIONS:,} stations, and this has {len(places):,}.")
     if not 1 <= min_tracks <= MAX_TRACKS:
         raise FeedError(f"The least number of tracks must be from 1 to {MAX_TRACKS}.")
-    corrections = tables.resolve(places, assumptions)
-    line = _corrected_line(patterns, places, corrections, assumptions)
-    ordered = sorted(courses, key=lambda course: (course.calls[0].departure, course.id))
-    trains = [lay_out(course, line) for course in ordered]
+    _refuse_floods(courses, places)
+    corrections, paths = tables.resolve(places, assumptions), paths or Paths()
+    lines = _corrected_lines(patterns, places, corrections, paths, assumptions)
+    ordered = sorted(_typed(courses, assumptions), key=lambda course: (course.calls[0].departure, course.id))
+    trains = [lay_out(course, lines[course.mode]) for course in ordered]
+    turns = {
+        s: n for s, n in (quick_turns or {}).items() if "turn_direct" not in corrections.stations.get(s, {})
+    }
+    sentence = "Units are taken to turn in as few minutes as their blocks do"
+    assumptions.add_all("quick_turns", sentence, (f"{places[s].name} {n}" for s, n in turns.items()))
     try:
         timetable = Timetable.model_validate({"date": date, "timezone": timezone, "trains": trains})
-        network = _bare_network(timetable, places, corrections)
+        network = _bare_network(timetable, places, corrections, paths, turns)
         request = Request.model_validate({"network": network, "timetable": timetable})
     except ValidationError as error:
         raise _unfit(error, trains) from None
     equip(request, corrections, min_tracks)
     _describe(request, places, corrections, min_tracks, assumptions)
-    return Imported(
-        railway=Railway(network=network, timetable=timetable),
+    # What is inferred fits the timetable by construction.
+    stated = corrections.stations or corrections.sections
+    return Imported.model_construct(
+        railway=Railway.model_construct(network=network, timetable=timetable),
         assumptions=assumptions.notices(),
-        conflicts=list_warnings(Inherited(read_day(request))),
+        conflicts=list_warnings(Inherited(read_day(request))) if stated else [],
     )
 
 
@@ -65,49 +86,89 @@ def checked_timezone(name: str) -> str:
         raise FeedError(f"Expected a time zone such as Europe/Madrid, not {name[:60]!r}.") from None
 
 
-def _corrected_line(
+def _refuse_floods(courses: Sequence[Course], places: Mapping[str, Place]) -> None:
+    """Finding the tracks for such a timetable would take minutes, only to fail."""
+    departures = Counter(
+        (call.station, call.departure // 3600)
+        for course in courses
+        for call in course.calls[:-1]
+        if call.departure is not None
+    )
+    for (station, hour), count in departures.most_common(1):
+        if count > MAX_DEPARTURES_AN_HOUR:
+            raise FeedError(
+                f"{count:,} trains leave {places[station].name} in the hour from {Clock(hour * 3600)}; "
+                f"the limit is {MAX_DEPARTURES_AN_HOUR}."
+            )
+
+
+def _typed(courses: Sequence[Course], assumptions: Assumptions) -> list[Course]:
+    """Units do not pass between modes, so all but the commonest get a unit type."""
+    usual, *others = (mode for mode, _ in Counter(course.mode for course in courses).most_common())
+    assumptions.add_all("modes", f"These have their own lines and units, apart from {usual}", others)
+    return [course if course.mode == usual else replace(course, unit_type=course.mode) for course in courses]
+
+
+def _corrected_lines(
     patterns: Sequence[Course],
     places: Mapping[str, Place],
     corrections: Corrections,
+    paths: Paths,
     assumptions: Assumptions,
-) -> Line:
-    line = Line(patterns, places)
+) -> dict[str, Line]:
+    """The line of each mode."""
+    modes: dict[str, list[Course]] = {}
+    for course in patterns:
+        modes.setdefault(course.mode, []).append(course)
+    lines = {mode: Line(own, places, paths=paths) for mode, own in modes.items()}
     denied = {pair for pair, fields in corrections.sections.items() if fields.get("tracks") == 0}
-    added = [pair for pair in corrections.sections if pair not in denied and pair not in line.sections]
+    laid = denied.union(*(line.sections for line in lines.values()))
+    added = [pair for pair in corrections.sections if pair not in laid]
     names = (f"{places[one].name}–{places[other].name}" for one, other in added)
     assumptions.add_all("section_added", "The corrections add sections to the line", names)
-    return Line(patterns, places, added, denied) if added or denied else line
+    if added or denied:
+        return {mode: Line(own, places, added, denied, paths) for mode, own in modes.items()}
+    return lines
 
 
-def _bare_network(timetable: Timetable, places: Mapping[str, Place], corrections: Corrections) -> Network:
+def _bare_network(
+    timetable: Timetable,
+    places: Mapping[str, Place],
+    corrections: Corrections,
+    paths: Paths,
+    turns: Mapping[str, int],
+) -> Network:
     """The stations and sections that the trains use, longest route first, with a yard at each terminus."""
-    routes = sorted(
-        dict.fromkeys(tuple(s.station for s in t.stops) for t in timetable.trains), key=len, reverse=True
-    )
-    sections: dict[tuple[str, str], dict[str, Any]] = {}
-    for route in routes:
-        # Sections of one line point the same way, so that a track's number keeps its side.
-        agree = sum(
-            1 if known["from"] == ends[0] else -1
-            for ends in pairwise(route)
-            if (known := sections.get(pair_of(*ends)))
-        )
-        for start, end in pairwise(route if agree >= 0 else route[::-1]):
-            sections.setdefault(pair_of(start, end), {"from": start, "to": end})
+    sections = oriented_sections(tuple(stop.station for stop in train.stops) for train in timetable.trains)
     termini = {train.stops[-1].station for train in timetable.trains}
     termini |= {t.stops[0].station for t in timetable.trains if not (t.trip and t.trip.under_way)}
     stations = []
-    for station in dict.fromkeys(section[end] for section in sections.values() for end in ("from", "to")):
-        stated = corrections.stations.get(station, {})
-        yard = station in termini or stated.get("units", 0) > 0
-        stations.append(
-            {"id": station, "name": places[station].name, "yard": yard, "tracks": MAX_TRACKS}
-            | dict(zip(("lat", "lon"), places[station].position or (), strict=False))
-            | ({"timezone": zone} if (zone := places[station].timezone) else {})
-            | stated
-        )
-    corrected = [section | corrections.sections.get(pair, {}) for pair, section in sections.items()]
+    for station in dict.fromkeys(end for ends in sections for end in ends):
+        stated, place = corrections.stations.get(station, {}), places[station]
+        yard = station in termini or stated.get("units", 0) + corrections.spare_units.get(station, 0) > 0
+        fields: dict[str, Any] = {"id": station, "name": place.name, "yard": yard, "tracks": MAX_TRACKS}
+        fields |= zip(("lat", "lon"), place.position or (), strict=False)
+        if place.timezone:
+            fields["timezone"] = place.timezone
+        if station in turns:
+            fields["turn_direct"] = turns[station]
+        stations.append(corrections.station(fields | {"inferred": GUESSED_OF_STATIONS}))
+    corrected = [corrections.section(_bare_section(ends, places, paths)) for ends in sections]
     return Network.model_validate({"stations": stations, "sections": corrected})
+
+
+def _bare_section(ends: Pair, places: Mapping[str, Place], paths: Paths) -> dict[str, Any]:
+    """Its length is guessed as the straight line, where the source does not give it."""
+    straight = places[ends[0]].metres_to(places[ends[1]]) or 0
+    metres = paths.metres.get(pair_of(*ends), straight)
+    section = {"from": ends[0], "to": ends[1], "inferred": ["tracks"]}
+    if not metres:
+        return section
+    if (
+        abs(metres - straight) < 2 and pair_of(*ends) not in paths.drawn
+    ):  # Also where a feed's distances are only that.
+        return section | {"km": min(round(straight / 1000, 3), MAX_KM), "inferred": ["tracks", "km"]}
+    return section | {"km": min(round(metres / 1000, 3), MAX_KM)}
 
 
 def _unfit(error: ValidationError, trains: list[dict[str, Any]]) -> FeedError:
@@ -152,6 +213,8 @@ def _describe(
             )
     yards = (station.label for station in open_stations("yard") if station.yard)
     assumptions.add_all("yards", "A yard is assumed wherever trains start or end", yards)
+    if open_stations("crossover"):
+        assumptions.add("crossovers", "Each station is taken to have crossovers, unless corrected")
     stock = sorted(
         ((sum(s.stock.values()), s.label) for s in open_stations("units")), key=lambda item: -item[0]
     )

@@ -1,21 +1,41 @@
 """The two tables in which an operator corrects what an import has inferred."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, get_args
 
-from engine.feeds.draft import Assumptions, Place
-from engine.feeds.line import Pair, pair_of
+from engine.feeds.draft import Assumptions, Pair, Place, pair_of
 from engine.readers.grids import Grid, read_grids
 from engine.readers.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, spreadsheet_bytes, write_table
 from schemas.base import did_you_mean
-from schemas.network import MAX_TRACKS, MAX_UNITS, Network, Spellings
+from schemas.composition import MAX_KM
+from schemas.network import MAX_TRACKS, MAX_UNITS, Network, Section, Spellings, Station, StationFact
 
 _STATION_MINUTES = ("headway_station", "turn_direct", "turn_yard")
 _SECTION_MINUTES = ("headway_same", "headway_opposite")
-_STATION_FIELDS = ("name", "tracks", "yard", "units", "can_turn", *_STATION_MINUTES)
-_SECTION_FIELDS = ("tracks", *_SECTION_MINUTES)
+_STATION_FIELDS = (
+    "name",
+    "tracks",
+    "yard",
+    "units",
+    "can_turn",
+    *_STATION_MINUTES,
+    "crossover",
+    "lat",
+    "lon",
+)
+_SECTION_FIELDS = ("tracks", *_SECTION_MINUTES, "km")
 _SECTION_LABELS = ("from_name", "to_name")
+_ALIASES = {
+    "station": ("id", "station_id"),
+    "tracks": ("platforms",),
+    "crossover": ("crossovers",),
+    "spare_units": ("spare", "spares"),
+    "lat": ("latitude",),
+    "lon": ("longitude",),
+}
+
+GUESSED_OF_STATIONS = get_args(StationFact)
 
 Fields = dict[str, Any]
 """The fields of a `Station` or `Section` that a row fills."""
@@ -26,6 +46,20 @@ class Corrections:
     stations: dict[str, Fields]
     sections: dict[Pair, Fields]
     """No tracks means that there is no such section."""
+    spare_units: dict[str, int] = field(default_factory=dict)
+    """By station: units beyond those that it has, stated or inferred."""
+
+    def station(self, fields: Fields) -> Fields:
+        return _corrected(fields, self.stations.get(fields["id"], {}))
+
+    def section(self, fields: Fields) -> Fields:
+        return _corrected(fields, self.sections.get(pair_of(fields["from"], fields["to"]), {}))
+
+
+def _corrected(fields: Fields, stated: Fields) -> Fields:
+    """What is stated is no longer inferred, unless it is only our own guess handed back."""
+    guessed = [n for n in fields.get("inferred", ()) if n not in stated or n in stated.get("inferred", ())]
+    return fields | stated | {"inferred": guessed}
 
 
 @dataclass(frozen=True)
@@ -41,7 +75,9 @@ class CorrectionTables:
             station = names.find(row, "station")
             if station in corrections.stations:
                 raise row.error("station", f"{row.get('station')!r} is listed twice.")
-            corrections.stations[station] = _station_fields(row)
+            corrections.stations[station] = _marked(_station_fields(row), row)
+            if row.has("spare_units"):
+                corrections.spare_units[station] = row.integer("spare_units", 0, MAX_UNITS)
             names.spellings.add(station, row.get("name"))
         for row in self.sections:
             pair = pair_of(names.find(row, "from"), names.find(row, "to"))
@@ -50,7 +86,9 @@ class CorrectionTables:
             if pair in corrections.sections:
                 raise row.error("to", "The section is listed twice; one row serves both directions.")
             fields: Fields = {"tracks": row.integer("tracks", 0, MAX_TRACKS)} if row.has("tracks") else {}
-            corrections.sections[pair] = fields | _minutes(row, _SECTION_MINUTES)
+            if row.has("km"):
+                fields["km"] = row.number("km", 0, MAX_KM)
+            corrections.sections[pair] = _marked(fields | _minutes(row, _SECTION_MINUTES), row)
         for row in (*self.stations, *self.sections):
             sentence = "Columns that the corrections do not have are passed over"
             assumptions.add_all("unknown_column", sentence, row.other_columns)
@@ -63,27 +101,54 @@ def read_corrections(files: Mapping[str, bytes], encoding: str | None = None) ->
     for name, data in files.items():
         for grid in read_grids(data, name, encoding=encoding):
             if _is_of_sections(grid):
-                tables.sections.extend(find_rows(grid, ("from", "to"), (*_SECTION_FIELDS, *_SECTION_LABELS)))
+                optional: tuple[str, ...] = (*_SECTION_FIELDS, *_SECTION_LABELS, "inferred")
+                tables.sections.extend(find_rows(grid, ("from", "to"), optional))
             else:
-                aliases = {"station": ("id", "station_id"), "tracks": ("platforms",)}
-                tables.stations.extend(find_rows(grid, ("station",), _STATION_FIELDS, aliases))
+                optional = (*_STATION_FIELDS, "spare_units", "inferred")
+                tables.stations.extend(find_rows(grid, ("station",), optional, _ALIASES))
     return tables
 
 
 def write_corrections(network: Network) -> dict[str, bytes]:
     """A network as the two tables, by file name. Read back unchanged, they give the same network."""
     label = {station.id: station.label for station in network.stations}
-    stations = ([s.id, *(getattr(s, field) for field in _STATION_FIELDS)] for s in network.stations)
+    stations = (
+        [s.id, *(getattr(s, name) for name in _STATION_FIELDS), _guesses(s)] for s in network.stations
+    )
     sections = (
-        [s.from_, s.to, label[s.from_], label[s.to], *(getattr(s, field) for field in _SECTION_FIELDS)]
+        [
+            s.from_,
+            s.to,
+            label[s.from_],
+            label[s.to],
+            *(getattr(s, name) for name in _SECTION_FIELDS),
+            _guesses(s),
+        ]
         for s in network.sections
     )
     return {
-        "stations.csv": spreadsheet_bytes(write_table(("station", *_STATION_FIELDS), stations)),
+        "stations.csv": spreadsheet_bytes(write_table(("station", *_STATION_FIELDS, "inferred"), stations)),
         "sections.csv": spreadsheet_bytes(
-            write_table(("from", "to", *_SECTION_LABELS, *_SECTION_FIELDS), sections)
+            write_table(("from", "to", *_SECTION_LABELS, *_SECTION_FIELDS, "inferred"), sections)
         ),
     }
+
+
+def _guess(name: str, value: float) -> str:
+    return f"{name}={('yes' if value else 'no') if isinstance(value, bool) else f'{value:g}'}"
+
+
+def _guesses(place: Station | Section) -> str:
+    """With their values, so that a cell which has been changed can be told from one left alone."""
+    values = {name: getattr(place, name) for name in place.inferred}
+    return " ".join(_guess(name, value) for name, value in values.items() if value is not None)
+
+
+def _marked(fields: Fields, row: Row) -> Fields:
+    """Adds `inferred`: the fields that still hold the guess which the row records."""
+    recorded = row.get("inferred").lower().split()
+    same = [name for name, value in fields.items() if name != "name" and _guess(name, value) in recorded]
+    return fields | {"inferred": same}
 
 
 def _is_of_sections(grid: Grid) -> bool:
@@ -92,10 +157,13 @@ def _is_of_sections(grid: Grid) -> bool:
 
 
 def _station_fields(row: Row) -> Fields:
-    fields: Fields = {flag: row.boolean(flag) for flag in ("yard", "can_turn") if row.has(flag)}
+    fields: Fields = {flag: row.boolean(flag) for flag in ("yard", "can_turn", "crossover") if row.has(flag)}
     for column, least, most in (("tracks", 1, MAX_TRACKS), ("units", 0, MAX_UNITS)):
         if row.has(column):
             fields[column] = row.integer(column, least, most)
+    fields |= {
+        name: row.number(name, -most, most) for name, most in (("lat", 90), ("lon", 180)) if row.has(name)
+    }
     if row.has("name"):
         fields["name"] = row.text("name")[:500]
     if fields.get("yard") is False and fields.get("units", 0) > fields.get("tracks", MAX_TRACKS):

@@ -13,7 +13,22 @@ DAY_SECONDS = 24 * 3600
 MAX_NAMED = 8
 """How many trains or places an assumption names before it says "and 12 more"."""
 
-_METRES_PER_DEGREE = 111_200
+METRES_PER_DEGREE = 111_200
+RAIL = "rail"
+
+Pair = tuple[str, str]
+
+_MODES = {0: "tram", 1: "metro", 2: RAIL, 5: "cable tram", 7: "funicular", 12: "monorail", 405: "monorail"}
+_MODES_BY_HUNDRED = {1: RAIL, 3: RAIL, 4: "metro", 5: "metro", 6: "metro", 9: "tram", 14: "funicular"}
+
+
+def pair_of(one: str, other: str) -> Pair:
+    return (one, other) if one < other else (other, one)
+
+
+def mode_of(route_type: int) -> str | None:
+    """Modes share neither tracks nor units. None for a GTFS route type that is not on rails."""
+    return _MODES.get(route_type) or _MODES_BY_HUNDRED.get(route_type // 100)
 
 
 @dataclass(frozen=True)
@@ -35,7 +50,7 @@ class Place:
             return None
         (north, east), (other_north, other_east) = self.position, other.position
         across = ((east - other_east + 180) % 360 - 180) * cos(radians((north + other_north) / 2))
-        return hypot(north - other_north, across) * _METRES_PER_DEGREE
+        return hypot(north - other_north, across) * METRES_PER_DEGREE
 
 
 class Call(NamedTuple):
@@ -47,6 +62,7 @@ class Call(NamedTuple):
     passing: bool = False
     stop_id: str | None = None
     stop_sequence: int | None = None
+    waits_for: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,10 @@ class Course:
     block: str | None = None
     unit_type: str | None = None
     trip: Trip | None = None
+    other_trips: Sequence[Trip] = ()
+    """The positions of their stops count `calls`."""
+    mode: str = RAIL
+    shape: str = ""
 
 
 @dataclass

@@ -20,7 +20,7 @@ from schemas.clock import Clock
 from schemas.disruption import State
 from schemas.evidence import Kind, Ledger, Report, TrainEvidence, Word
 from schemas.feeds import Unmatched
-from schemas.plan import TrainPlan
+from schemas.plan import Leg, TrainPlan
 from schemas.timetable import start_of
 
 REPORTED = ("delays", "actuals", "cancelled", "skipped")
@@ -133,11 +133,10 @@ def state_of(
         idle = {index for index, leg in enumerate(legs) if leg.cancelled}
         reports = [r for r in known.reports if r.kind != "inferred" or r.event // 2 not in idle]
         past = [report.event for report in reports if report.happened]
-        if known.cancelled and known.cancelled.source == "staff":
-            times = [time for leg in legs for time in (leg.departure, leg.arrival)]
-            past = sorted(past + _run_before(known.cancelled.made, times, reports))
-        if known.cancelled and not past:
+        if known.cancelled:
             fields["cancelled"].append(name)
+        if known.cancelled and not past and _never_left(known.cancelled, legs, now):
+            fields["delays"].append(_delay(run, 0, max(0, now - run.planned[0])))
         else:
             fields["skipped"] += (_call(run, position) for position in _unserved(run, known, past))
             _state_times(run, reports, now, fields)
@@ -199,10 +198,10 @@ def _staff_reports(state: State, runs: dict[str, Run], now: int) -> Iterator[tup
                 yield actual.train, event, int(time), "fact" if time < now else "forecast"
 
 
-def _run_before(time: int, promised: list[Clock | None], reports: list[Report]) -> list[int]:
-    """The events that the plan in force has before `time`, up to one that was reported to be later."""
-    held = min((r.event for r in reports if r.time >= time), default=len(promised))
-    return [event for event, due in enumerate(promised[:held]) if due is not None and due < time]
+def _never_left(cancelled: Word, in_force: list[Leg], now: int) -> bool:
+    """Whether a cancelled train that nobody saw leave must be held back, against the plan in force."""
+    leaves = min((leg.departure for leg in in_force if leg.departure is not None), default=now)
+    return leaves < now and (cancelled.source == "feed" or cancelled.made <= leaves)
 
 
 def _unserved(run: Run, known: TrainEvidence, past: list[int]) -> list[int]:
@@ -211,8 +210,6 @@ def _unserved(run: Run, known: TrainEvidence, past: list[int]) -> list[int]:
     if past:
         start = max(position for position in run.calls if position <= past[0] // 2)
         end = min(position for position in run.calls if position > past[-1] // 2)
-        if known.cancelled:
-            skipped.update(position for position in run.calls if position > end)
         if skipped.issuperset(position for position in run.calls if position <= start):
             skipped.remove(start)
         if skipped.issuperset(position for position in run.calls if position >= end):

@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from itertools import chain, islice
+from operator import itemgetter
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from engine.feeds.draft import mode_of, some_of
 from engine.feeds.errors import FeedError
 from engine.readers.archives import DAMAGE, ArchiveError, open_archive
 from engine.readers.grids import Line, TableError, clean, find_separator, split_rows
@@ -17,6 +19,8 @@ from engine.readers.tables import MAX_TITLE_ROWS, find_header
 
 MAX_ARCHIVE_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 4_000_000_000
+MAX_FEEDS = 20
+"""In one download."""
 MAX_LINE_CHARACTERS = 100_000
 MAX_ROWS = 2_000_000
 """In any file but `stop_times.txt`, whose rows are not all kept."""
@@ -25,25 +29,17 @@ _REQUIRED = ("stops.txt", "routes.txt", "trips.txt", "stop_times.txt")
 
 
 class FeedFiles:
-    def __init__(self, root: Path | zipfile.ZipFile, encoding: str | None) -> None:
-        self._root, self._encoding = root, encoding
-        if isinstance(root, Path):
-            paths = [path.relative_to(root).as_posix() for path in chain(root.glob("*"), root.glob("*/*"))]
-        else:
-            paths = root.namelist()
-        named = {path: PurePosixPath(path.replace("\\", "/").lower()) for path in paths}
-        folders = sorted(
-            (path.parent for path in named.values() if path.name == "stop_times.txt"),
-            key=lambda folder: (len(folder.parts), folder),
-        )
-        if len(folders) > 1 and len(folders[0].parts) == len(folders[1].parts):
-            raise FeedError(f"There are several feeds here, in {folders[0]} and {folders[1]}; give one.")
-        folder = folders[0] if folders else PurePosixPath()
-        self._paths = {name.name: path for path, name in named.items() if name.parent == folder}
-        if missing := [name for name in _REQUIRED if name not in self._paths]:
-            inner = next((path for path in paths if path.lower().endswith(".zip")), None)
-            hint = f" Did you mean the archive in it, {inner!r}?" if inner else ""
-            raise FeedError(f"This is not a GTFS feed: it has no {', '.join(missing)}.{hint}")
+    def __init__(self, root: Path | zipfile.ZipFile, paths: dict[str, str], encoding: str | None) -> None:
+        """`paths` says where in `root` each file is, by its name in lower case."""
+        self._root, self._paths, self._encoding = root, paths, encoding
+
+    @property
+    def missing(self) -> list[str]:
+        return [name for name in _REQUIRED if name not in self._paths]
+
+    def has_trains(self) -> bool:
+        kinds = (whole_number(kind) for _, (kind,) in self.rows("routes.txt", ("route_type",)))
+        return not self.missing and any(kind is not None and mode_of(kind) for kind in kinds)
 
     def rows(
         self, name: str, required: Sequence[str], optional: Sequence[str] = (), most: float = MAX_ROWS
@@ -57,6 +53,7 @@ class FeedFiles:
         heading, found = find_header(name, lines, required, optional)
         width = len(heading.cells)
         positions = [found.get(column, width) for column in (*required, *optional)]
+        wanted = itemgetter(*positions, width)
         for number, cells in chain(opening, rows):
             if number <= heading.number or cells[0].startswith("```"):
                 continue
@@ -66,7 +63,7 @@ class FeedFiles:
                 raise TableError(name, "The row has more cells than the header; is a comma unquoted?", number)
             cells += [""] * (width + 1 - len(cells))
             try:
-                yield number, [_tidy(cells[position]) for position in positions]
+                yield number, list(map(_tidy, wanted(cells)[:-1]))
             except UnicodeError:
                 encoding = self._encoding or "UTF-8"
                 reason = (
@@ -78,7 +75,7 @@ class FeedFiles:
         if name not in self._paths:
             return
         try:
-            with self._open(self._paths[name]) as raw:
+            with _open(self._root, self._paths[name]) as raw:
                 marked = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
                 raw.seek(0)
                 encoding = "utf-16" if marked else self._encoding or "utf-8-sig"
@@ -87,18 +84,15 @@ class FeedFiles:
                 for number, cells in split_rows(
                     chain(opening, lines), name, find_separator("".join(opening))
                 ):
-                    if any(map(str.strip, cells)):
+                    if cells and (cells[0].strip() or any(map(str.strip, cells))):
                         yield number, cells
         except (*DAMAGE, OSError, UnicodeError) as error:
             raise TableError(name, f"The file cannot be read: {error}.") from None
 
-    def _open(self, path: str) -> IO[bytes]:
-        return (self._root / path).open("rb") if isinstance(self._root, Path) else self._root.open(path)
-
 
 @contextmanager
 def open_feed(source: Path | bytes, encoding: str | None = None) -> Iterator[FeedFiles]:
-    """The feed in a folder, a zip file or a zip's bytes, also if it lies one folder further in."""
+    """The feed in a folder, a zip file or a zip's bytes, also if it lies a folder or a zip further in."""
     try:
         "".encode(encoding or "utf-8")
     except LookupError:
@@ -118,9 +112,62 @@ def open_feed(source: Path | bytes, encoding: str | None = None) -> Iterator[Fee
             raise FeedError(str(error)) from None
         except OSError as error:
             raise FeedError(f"Cannot read {source!s}: {error.strerror}.") from None
-        yield FeedFiles(root, encoding)
+        yield _the_feed(root, encoding, stack)
 
 
+def _feeds_in(root: Path | zipfile.ZipFile, encoding: str | None) -> tuple[dict[str, FeedFiles], list[str]]:
+    """The outermost folders that have stop times, or else the root; and the archives inside."""
+    if isinstance(root, Path):
+        paths = [path.relative_to(root).as_posix() for path in chain(root.glob("*"), root.glob("*/*"))]
+    else:
+        paths = root.namelist()
+    named = {path: PurePosixPath(path.replace("\\", "/").lower()) for path in sorted(paths)}
+    folders = [name.parent for name in named.values() if name.name == "stop_times.txt"] or [PurePosixPath()]
+    depth = min(len(folder.parts) for folder in folders)
+    feeds = {
+        str(folder): FeedFiles(
+            root, {n.name: path for path, n in named.items() if n.parent == folder}, encoding
+        )
+        for folder in [folder for folder in folders if len(folder.parts) == depth][: MAX_FEEDS + 1]
+    }
+    return feeds, [path for path, n in named.items() if n.suffix == ".zip" and not n.name.startswith(".")]
+
+
+def _the_feed(root: Path | zipfile.ZipFile, encoding: str | None, stack: ExitStack) -> FeedFiles:
+    """Of several feeds, in folders or in archives of their own, the one that has trains."""
+    feeds, archives = _feeds_in(root, encoding)
+    missing = next(iter(feeds.values())).missing
+    if len(feeds) == 1 and len(missing) == len(_REQUIRED) and archives:
+        feeds, room = {}, MAX_ARCHIVE_BYTES
+        for path in archives[: MAX_FEEDS + 1]:
+            try:
+                with _open(root, path) as inner:
+                    data = inner.read(room + 1)
+                if (room := room - len(data)) < 0:
+                    raise ArchiveError(f"The archives are larger than {MAX_ARCHIVE_BYTES // 1_000_000} MB.")
+                archive = stack.enter_context(open_archive(io.BytesIO(data), MAX_UNPACKED_BYTES))
+            except (ArchiveError, *DAMAGE, OSError) as error:
+                raise FeedError(f"{path!r}: {error}") from None
+            inside = _feeds_in(archive, encoding)[0]
+            feeds |= {path if len(inside) == 1 else f"{path}/{name}": feed for name, feed in inside.items()}
+    if len(feeds) > 1:
+        rail = {name: feed for name, feed in feeds.items() if len(feeds) > MAX_FEEDS or feed.has_trains()}
+        if len(rail) != 1:
+            names = some_of([repr(name) for name in rail or feeds])
+            raise FeedError(f"There are several feeds here, in {names}; give one.")
+        feeds = rail
+    [feed] = feeds.values()
+    if feed.missing:
+        hint = f" It holds the archives {some_of([repr(path) for path in archives])}." if archives else ""
+        raise FeedError(f"This is not a GTFS feed: it has no {', '.join(feed.missing)}.{hint}")
+    return feed
+
+
+def _open(root: Path | zipfile.ZipFile, path: str) -> IO[bytes]:
+    return (root / path).open("rb") if isinstance(root, Path) else root.open(path)
+
+
+@lru_cache(maxsize=4096)
 def whole_number(text: str) -> int | None:
     """Also as a spreadsheet writes it again: `3.0`, `2.0260131E+07`."""
     try:
@@ -137,7 +184,7 @@ def _bounded(text: IO[str], name: str) -> Iterator[str]:
         yield line
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=32768)
 def _tidy(cell: str) -> str:
     """Trim a cell, but keep the spaces inside an id. Raises if it held bytes that could not be decoded."""
     if cell.isascii() and cell.isprintable():

@@ -1,8 +1,10 @@
 """One service day of a static GTFS feed as a railway."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
+from fnmatch import translate
 from itertools import islice
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from engine.feeds.draft import DAY_SECONDS, Assumptions, Call, Course
 from engine.feeds.errors import FeedError
 from engine.feeds.gtfs_calendar import Calendar, read_calendar
 from engine.feeds.gtfs_files import FeedFiles, open_feed
-from engine.feeds.gtfs_stops import group_stations, read_stops
+from engine.feeds.gtfs_stops import FeedStop, group_stations, read_stops
 from engine.feeds.gtfs_trips import (
     FeedTrip,
     Trips,
@@ -20,9 +22,12 @@ from engine.feeds.gtfs_trips import (
     read_frequencies,
     read_routes,
     read_stop_times,
+    read_transfers,
     read_trips,
 )
 from engine.feeds.infrastructure import USUAL_TRACKS
+from engine.feeds.physical import physical_trains
+from engine.feeds.shapes import read_shapes, trace, worth_tracing
 from engine.readers.grids import TableError
 from schemas.clock import Clock, day_start
 from schemas.feeds import Imported
@@ -30,6 +35,10 @@ from schemas.timetable import MAX_STOPS, MAX_TRAINS, Trip
 
 MAX_OTHER_TRIPS = 20_000
 """Trips of other days and routes that are read only because their stopping patterns show the line."""
+DAYS_BEFORE = 2
+"""A night train may still be running on the second morning."""
+
+_BUS_STOP = re.compile(r"bus|coach|autocar|car ter|\bsev\b", re.IGNORECASE)
 
 
 def import_gtfs(
@@ -41,22 +50,27 @@ def import_gtfs(
     timezone: str | None = None,
     min_tracks: int = USUAL_TRACKS,
     encoding: str | None = None,
+    leave_out: Sequence[str] = (),
+    until: int | None = None,
 ) -> Imported:
     """The trains of `date`, with what is left of the night before, on the least railway that runs them.
 
     `source` is a folder, a zip file or a zip's bytes. `routes` are ids or names. `corrections` are the
-    operator's tables by file name. `timezone` overrides the agency's. Raises `FeedError` or `TableError`.
+    operator's tables by file name. `timezone` overrides the agency's.
+    `leave_out` are patterns such as `BUS*`, for the ids and numbers of trips and the ids of their stops.
+    With `until`, in seconds of the day, later days' trains that start before then are taken too.
+    Raises `FeedError` or `TableError`.
     """
     if not 1900 <= date.year <= 2999:
         raise FeedError(f"{date} is not a date on which trains run.")
     assumptions, stated = Assumptions(), read_corrections(corrections or {}, encoding)
-    eve = date - dt.timedelta(days=1)
+    days = [date + dt.timedelta(days=n) for n in range(-DAYS_BEFORE, (until or 0) // DAY_SECONDS + 1)]
     with open_feed(source, encoding) as files:
         timezone = checked_timezone(timezone) if timezone else _agency_timezone(files, assumptions)
         known_routes, calendar, stops = read_routes(files), read_calendar(files), read_stops(files)
         chosen = choose_routes(known_routes, routes, assumptions)
-        trips, listed = read_trips(files, known_routes, calendar.services, assumptions)
-        services = {day: calendar.services_on(day) for day in (eve, date)}
+        trips, listed = read_trips(files, known_routes, calendar.services, assumptions, chosen)
+        services = {day: calendar.services_on(day) for day in days}
         running = {
             day: [trip for trip in trips.values() if trip.route in chosen and trip.service in services[day]]
             for day in services
@@ -64,27 +78,43 @@ def import_gtfs(
         if not running[date]:
             of_routes = {trip.service for trip in trips.values() if trip.route in chosen}
             raise FeedError(_no_service(date, calendar, of_routes) + assumptions.why_trips_are_missing())
-        trips = _worth_reading(trips, [*running[eve], *running[date]])
+        trips = _worth_reading(trips, [*running[date], *(trip for day in days for trip in running[day])])
         read_stop_times(files, Trips(trips, listed), stops, assumptions)
         read_frequencies(files, Trips(trips, listed), assumptions)
+        transfers, today = read_transfers(files), {trip.id for trip in running[date]}
+        trips = _without(trips, leave_out, stops, today, assumptions)
+        served = {row.stop_id for trip in trips.values() for row in trip.rows}
+        station_of, places = group_stations(stops, served, assumptions)
+        patterns, unsaid = {}, Assumptions()
+        for trip in trips.values():
+            if calls := trip.calls(station_of, assumptions if trip.id in today else unsaid):
+                name, block = trip.name[:500] or None, trip.block or None
+                patterns[trip.id] = Course(
+                    trip.id, calls, trip.route, name, block, mode=trip.mode, shape=trip.shape
+                )
+        drawn = worth_tracing(list(patterns.values()))
+        shapes = read_shapes(files, {course.shape for course in drawn}, assumptions)
 
-    served = {row.stop_id for trip in trips.values() for row in trip.rows}
-    station_of, places = group_stations(stops, served, assumptions)
-    today = {trip.id for trip in running[date]}
-    patterns = {
-        trip.id: Course(trip.id, calls, trip.route, trip.name[:500] or None, trip.block or None)
-        for trip in trips.values()
-        if (calls := trip.calls(station_of, assumptions if trip.id in today else Assumptions()))
-    }
+    distances = dict(hop for name in reversed(patterns) for hop in trips[name].distances(station_of))
+    behind = {day: _seconds_between(day, date, timezone) for day in days}
     courses = _within_limits(
         course
-        for day in (eve, date)
+        for day in days
         for trip in running[day]
         if trip.id in patterns
-        for course in _runs(trip, patterns[trip.id], day, _seconds_between(day, date, timezone))
+        for course in _runs(trip, patterns[trip.id], day, behind[day])
+        if day <= date or (course.calls[0].departure or 0) < (until or 0)
     )
+    trains = physical_trains(courses, transfers, places, assumptions)
+    for course in trains.courses:
+        if course.trip and course.trip.start_date:
+            earlier = course.trip.start_date < date
+            sentence = "Trains of the day before run on from their first stop after midnight"
+            assumptions.add(
+                "night_trains", sentence if earlier else "Trains of later days are added", course.id
+            )
     return assemble(
-        _distinct(courses, assumptions),
+        trains.courses,
         list(patterns.values()),
         places,
         stated,
@@ -92,7 +122,42 @@ def import_gtfs(
         date,
         timezone,
         min_tracks,
+        trace(drawn, shapes, distances, places),
+        trains.quick_turns,
     )
+
+
+def _without(
+    trips: dict[str, FeedTrip],
+    patterns: Sequence[str],
+    stops: Mapping[str, FeedStop],
+    today: Collection[str],
+    assumptions: Assumptions,
+) -> dict[str, FeedTrip]:
+    """Leave out the trips that the user names, and point out others that look like buses."""
+    kept = dict(trips)
+    for pattern in map(str.strip, patterns):
+        meant = re.compile(f"{re.escape(pattern)}$|{translate(pattern)}", re.IGNORECASE).match
+        at = set(filter(meant, stops))
+        named = [
+            t.id
+            for t in trips.values()
+            if meant(t.id) or meant(t.name) or any(r.stop_id in at for r in t.rows)
+        ]
+        if not named:
+            assumptions.add(
+                "unused_pattern", "No trip or stop matches what was to be left out", repr(pattern)
+            )
+        assumptions.add_all("trip_left_out", "Trips are left out as asked", (n for n in named if n in today))
+        for name in named:
+            kept.pop(name, None)
+    by_road = {name for name, stop in stops.items() if _BUS_STOP.search(f"{name} {stop.place.name}")}
+    buses = (
+        t.id for t in kept.values() if t.id in today and t.rows and all(r.stop_id in by_road for r in t.rows)
+    )
+    sentence = "Trips that call only at bus stops are taken as trains, unless they are left out"
+    assumptions.add_all("perhaps_bus", sentence, buses)
+    return kept
 
 
 def _agency_timezone(files: FeedFiles, assumptions: Assumptions) -> str | None:
@@ -140,12 +205,13 @@ def _runs(trip: FeedTrip, pattern: Course, day: dt.date, behind: int) -> Iterato
     starts = sorted({start for period in trip.starts for start in period})
     for start in starts or [origin]:
         shift = start - origin - behind
-        if (pattern.calls[-1].arrival or 0) + shift < 0:
+        if (pattern.calls[-1].arrival or 0) + shift <= 0 < behind:
             continue
         calls = [_shifted(call, shift) for call in pattern.calls] if shift else pattern.calls
         first = next(i for i, call in enumerate(calls) if call.departure is not None and call.departure >= 0)
-        if first == len(calls) - 1:
-            continue
+        under_way = first > 0
+        if first == len(calls) - 1:  # On its last leg, which it is taken to begin at midnight.
+            calls, first = [Call(calls[-2].station, 0, 0, passing=True), calls[-1]], 0
         suffix = f"@{day}" if behind else ""
         yield replace(
             pattern,
@@ -158,7 +224,9 @@ def _runs(trip: FeedTrip, pattern: Course, day: dt.date, behind: int) -> Iterato
                 direction_id=trip.direction,
                 start_date=day if behind else None,
                 start_time=Clock(start) if starts else None,
-                under_way=first > 0,
+                under_way=under_way,
+                copies=[],
+                stops=[],
             ),
         )
 
@@ -178,21 +246,3 @@ def _within_limits(courses: Iterator[Course]) -> Iterator[Course]:
                 f"The day has over {MAX_TRAINS:,} trains or {MAX_STOPS:,} stops; choose some routes."
             )
         yield course
-
-
-def _distinct(courses: Iterator[Course], assumptions: Assumptions) -> list[Course]:
-    """One train for trips that call at the same stations at the same times."""
-    kept: dict[tuple[object, ...], Course] = {}
-    for course in courses:
-        first = kept.setdefault(tuple(call[:3] for call in course.calls), course)
-        assert course.trip and first.trip
-        if first is not course:
-            sentence = "Trips with the stations and times of another are taken as the same train"
-            assumptions.add("duplicate_trip", sentence, f"{course.id} as {first.id}")
-            starts = [(trip.start_date, trip.start_time) for trip in (first.trip, course.trip)]
-            if first.calls == course.calls and starts[0] == starts[1]:
-                first.trip.copies.append(course.trip.trip_id)
-        elif course.trip.start_date:
-            sentence = "Trains of the day before run on from their first stop after midnight"
-            assumptions.add("night_trains", sentence, course.id)
-    return list(kept.values())

@@ -1,14 +1,28 @@
 """The rail routes and trips of a GTFS feed, and their calls."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
-from engine.feeds.draft import Assumptions, Call, first_backwards, joined, past_midnight, some_of
+from engine.feeds.draft import (
+    RAIL,
+    Assumptions,
+    Call,
+    Pair,
+    first_backwards,
+    joined,
+    mode_of,
+    pair_of,
+    past_midnight,
+    some_of,
+)
 from engine.feeds.errors import FeedError
 from engine.feeds.gtfs_files import FeedFiles, whole_number
+from engine.feeds.physical import Transfers
 from engine.readers.grids import TableError
 from engine.readers.tables import read_time
 from schemas.base import did_you_mean
@@ -17,17 +31,16 @@ from schemas.network import plain
 MAX_STOP_TIMES = 3_000_000
 """Rows of `stop_times.txt` that are kept: those of the day's trips and of the ones that show the line."""
 MAX_RUNS = 2_000_000
+MIN_HEADWAY_SECONDS = 10
 
-_RAIL_TYPES = frozenset(
-    (0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), *range(1400, 1500))
-)
 _time = lru_cache(maxsize=100_000)(read_time)
 
 
 class Route(NamedTuple):
     names: tuple[str, ...]
     """Its id, short name and long name."""
-    rail: bool
+    mode: str | None
+    """None if it is not on rails."""
 
     @property
     def label(self) -> str:
@@ -40,6 +53,8 @@ class _Row(NamedTuple):
     arrival: int | None
     departure: int | None
     passing: bool
+    along: str
+    """Its `shape_dist_traveled`."""
 
 
 @dataclass
@@ -50,6 +65,8 @@ class FeedTrip:
     name: str
     block: str
     direction: int | None = None
+    mode: str = RAIL
+    shape: str = ""
     rows: list[_Row] = field(default_factory=list)
     starts: list[range] = field(default_factory=list)
     """From `frequencies.txt`."""
@@ -80,6 +97,21 @@ class FeedTrip:
                 assumptions.add("trip_mended", sentence, self.id)
         return kept
 
+    def distances(self, station_of: dict[str, str]) -> Iterator[tuple[Pair, float]]:
+        """How far apart its calls are, in the feed's own unit, where it says."""
+        for one, other in (
+            pairwise(sorted(self.rows, key=lambda row: row.sequence))
+            if self.rows and self.rows[-1].along
+            else ()
+        ):
+            with suppress(ValueError):
+                if (
+                    0
+                    < (apart := float(other.along.replace(",", ".")) - float(one.along.replace(",", ".")))
+                    < inf
+                ):
+                    yield pair_of(station_of[one.stop_id], station_of[other.stop_id]), apart
+
 
 class Trips(NamedTuple):
     wanted: dict[str, FeedTrip]
@@ -91,18 +123,21 @@ def read_routes(files: FeedFiles) -> dict[str, Route]:
     routes = {}
     rows = files.rows("routes.txt", ("route_id", "route_type"), ("route_short_name", "route_long_name"))
     for row, (route_id, kind, short, long) in rows:
-        rail = _whole(kind, "routes.txt", row, "route_type") in _RAIL_TYPES
-        routes[route_id] = Route((route_id, short, long), rail)
+        routes[route_id] = Route(
+            (route_id, short, long), mode_of(_whole(kind, "routes.txt", row, "route_type"))
+        )
     return routes
 
 
 def choose_routes(routes: dict[str, Route], wanted: Sequence[str], assumptions: Assumptions) -> set[str]:
-    """The ids of the rail routes with one of the wanted ids or names; all of them if none is wanted."""
-    rail = {route_id for route_id, route in routes.items() if route.rail}
-    if not rail:
-        raise FeedError("The feed has no rail, metro or tram route in routes.txt.")
+    """The ids of the routes with one of the wanted ids or names, of any type; or else of all on rails."""
+    rail = {route_id for route_id, route in routes.items() if route.mode}
     if not wanted:
-        others = (route.label for route in routes.values() if not route.rail)
+        if not rail:
+            raise FeedError(
+                "The feed has no rail, metro or tram route in routes.txt; name the routes to take."
+            )
+        others = (route.label for route in routes.values() if not route.mode)
         assumptions.add_all("not_rail", "Routes that are not on rails are left out", others)
         return rail
     chosen: set[str] = set()
@@ -115,29 +150,36 @@ def choose_routes(routes: dict[str, Route], wanted: Sequence[str], assumptions: 
             for route_id, route in routes.items()
             if plain(name) in map(plain, filter(None, route.names))
         }
-        if not found & rail:
+        if not found:
             known = sorted({routes[route_id].label for route_id in rail})
             hint = did_you_mean(name, {name for route_id in rail for name in routes[route_id].names})
-            problem = f"Route {name!r} is not on rails." if found else f"Unknown route {name!r}.{hint}"
-            raise FeedError(f"{problem} The rail routes are {some_of(known)}.")
-        chosen |= found & rail
-    if chosen != rail:
+            raise FeedError(f"Unknown route {name!r}.{hint} The rail routes are {some_of(known) or 'none'}.")
+        chosen |= found & rail or found
+    sentence = "These routes are taken as railways, though the feed gives them another type"
+    assumptions.add_all("not_rail", sentence, (routes[route_id].label for route_id in sorted(chosen - rail)))
+    if not chosen >= rail:
         assumptions.add("routes_chosen", "Trains of other routes are left out, even where they share tracks")
     return chosen
 
 
 def read_trips(
-    files: FeedFiles, routes: dict[str, Route], services: Collection[str], assumptions: Assumptions
+    files: FeedFiles,
+    routes: dict[str, Route],
+    services: Collection[str],
+    assumptions: Assumptions,
+    chosen: Collection[str] = (),
 ) -> Trips:
-    """The trips on rails, as yet without calls."""
+    """The trips on rails or of a `chosen` route, as yet without calls."""
     trips: dict[str, FeedTrip] = {}
     listed = set()
     rows = files.rows(
-        "trips.txt", ("trip_id", "route_id", "service_id"), ("trip_short_name", "block_id", "direction_id")
+        "trips.txt",
+        ("trip_id", "route_id", "service_id"),
+        ("trip_short_name", "block_id", "direction_id", "shape_id", "trip_route_type", "route_type"),
     )
     for row, cells in rows:
-        trip = FeedTrip(cells[0], cells[1], cells[2], name=cells[3], block=cells[4])
-        trip.direction = {0: 0, 1: 1}.get(whole_number(cells[5]) or 0) if cells[5] else None
+        trip = FeedTrip(cells[0], cells[1], cells[2], name=cells[3], block=cells[4], shape=cells[6])
+        trip.direction = direction if (direction := whole_number(cells[5])) in (0, 1) else None
         if not trip.id or not trip.service:
             raise TableError("trips.txt", "The cell is empty.", row, "service_id" if trip.id else "trip_id")
         listed.add(trip.id)
@@ -146,8 +188,18 @@ def read_trips(
             assumptions.add("trip_left_out", sentence, f"{trip.id} ({trip.service})")
         if trip.route not in routes:
             assumptions.add("trip_left_out", "Trips of a route that routes.txt lacks are left out", trip.id)
-        elif routes[trip.route].rail and trips.setdefault(trip.id, trip) != trip:
-            raise TableError("trips.txt", f"Trip {trip.id!r} is listed twice, differently.", row, "trip_id")
+        elif (
+            (own_type := whole_number(cells[7] or cells[8])) is not None
+            and not mode_of(own_type)
+            and routes[trip.route].mode
+        ):
+            assumptions.add("not_rail", "Trips whose own route type is not on rails are left out", trip.id)
+        elif routes[trip.route].mode or trip.route in chosen:
+            trip.mode = routes[trip.route].mode or RAIL
+            if trips.setdefault(trip.id, trip) != trip:
+                raise TableError(
+                    "trips.txt", f"Trip {trip.id!r} is listed twice, differently.", row, "trip_id"
+                )
     return Trips(trips, listed)
 
 
@@ -157,9 +209,11 @@ def read_stop_times(
     """Give the wanted trips their rows."""
     name, kept = "stop_times.txt", 0
     required = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
-    for row, cells in files.rows(name, required, ("pickup_type", "drop_off_type"), most=inf):
-        trip_id, stop_id, sequence, arrives, leaves, pickup, drop_off = cells
-        if not _is_wanted(trip_id, trips, name, assumptions):
+    for row, cells in files.rows(
+        name, required, ("pickup_type", "drop_off_type", "shape_dist_traveled"), most=inf
+    ):
+        trip_id, stop_id, sequence, arrives, leaves, pickup, drop_off, along = cells
+        if trip_id not in trips.wanted and not _is_wanted(trip_id, trips, name, assumptions):
             continue
         if stop_id not in stop_ids:
             raise TableError(name, f"Stop {stop_id[:60]!r} is not in stops.txt.", row, "stop_id")
@@ -171,7 +225,7 @@ def read_stop_times(
             departure = _seconds(leaves or arrives, name, row, "departure_time")
         number = _whole(sequence, name, row, "stop_sequence")
         passing = pickup in ("1", "1.0") and drop_off in ("1", "1.0")
-        trips.wanted[trip_id].rows.append(_Row(number, stop_id, arrival, departure, passing))
+        trips.wanted[trip_id].rows.append(_Row(number, stop_id, arrival, departure, passing, along))
 
 
 def read_frequencies(files: FeedFiles, trips: Trips, assumptions: Assumptions) -> None:
@@ -181,13 +235,25 @@ def read_frequencies(files: FeedFiles, trips: Trips, assumptions: Assumptions) -
     ):
         if _is_wanted(trip_id, trips, name, assumptions):
             first, last = _seconds(start, name, row, "start_time"), _seconds(end, name, row, "end_time")
-            if not (every := _whole(headway, name, row, "headway_secs")):
-                raise TableError(name, "A headway must be longer than 0 seconds.", row, "headway_secs")
+            every = _whole(headway, name, row, "headway_secs")
+            if every < MIN_HEADWAY_SECONDS and (not every or last - first > every):
+                reason = f"A headway must be at least {MIN_HEADWAY_SECONDS} seconds; is {every} in minutes?"
+                raise TableError(name, reason, row, "headway_secs")
             if last < first:
                 raise TableError(name, "The end is before the start; write 00:30 as 24:30.", row, "end_time")
             trips.wanted[trip_id].starts.append(range(first, max(last, first + 1), every))
             if (runs := runs + (last - first) // every + 1) > MAX_RUNS:
                 raise TableError(name, f"The trips have more than {MAX_RUNS:,} starts between them.", row)
+
+
+def read_transfers(files: FeedFiles) -> Transfers:
+    pairs: dict[int | None, dict[tuple[str, str], None]] = {}
+    for _, (kind, one, other) in files.rows(
+        "transfers.txt", (), ("transfer_type", "from_trip_id", "to_trip_id"), inf
+    ):
+        if (number := whole_number(kind)) in (4, 5) and one and other:
+            pairs.setdefault(number, {})[one, other] = None
+    return Transfers(in_seat=pairs.get(4, {}), alighting=pairs.get(5, {}))
 
 
 def _seconds(text: str, file: str, row: int, column: str) -> int:

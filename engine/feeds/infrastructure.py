@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from engine.feeds.corrections import Corrections
+from engine.feeds.draft import pair_of
 from engine.feeds.errors import FeedError
-from engine.feeds.line import pair_of
 from engine.rescheduling.assignment.colouring import colour
 from engine.rescheduling.assignment.tracks import Lanes, find_clashes, in_order, track_options
 from engine.rescheduling.assignment.turns import Lack, Room, use_station
@@ -13,7 +13,7 @@ from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule, as_planned
 from engine.rescheduling.facts.stock import Stock, read_stocks
-from schemas.network import MAX_TRACKS
+from schemas.network import MAX_TRACKS, MAX_UNITS
 from schemas.request import Request
 
 USUAL_TRACKS = 2
@@ -28,14 +28,21 @@ def equip(request: Request, corrections: Corrections, min_tracks: int) -> None:
         stated = corrections.stations.get(station.id, {})
         if "tracks" not in stated:
             station.tracks = _station_tracks(facts, planned, Stock(stock.total, free=stock.total), min_tracks)
-        if "units" not in stated:
-            room = stock.assumed.total() if station.yard else station.tracks
-            for kind, count in sorted(stock.assumed.items()):
-                if kind:
-                    station.typed_units[kind] = min(count, room)
-                else:
-                    station.units = min(count, room)
-                room -= min(count, room)
+        room = stock.assumed.total() if station.yard else station.tracks - station.units
+        for kind, count in sorted(stock.assumed.items()):
+            if kind:
+                station.typed_units[kind] = min(count, room)
+            elif "units" in stated:
+                continue
+            else:
+                station.units = min(count, room)
+            room -= min(count, room)
+        if spare := corrections.spare_units.get(station.id, 0):
+            station.units += spare
+            if station.units > MAX_UNITS or (
+                not station.yard and sum(station.stock.values()) > station.tracks
+            ):
+                raise FeedError(f"{station.label} has no room for {spare} spare units; give it a yard.")
     for section, lanes in zip(request.network.sections, day.sections, strict=True):
         if "tracks" not in corrections.sections.get(pair_of(section.from_, section.to), {}):
             section.tracks = _section_tracks(day, lanes, min_tracks)

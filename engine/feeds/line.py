@@ -2,7 +2,8 @@
 
 A *hop* joins two stations at which some train calls one after the other. Hops are taken shortest first.
 One becomes a section unless the sections found so far already offer a way that its trains could be using:
-a way not much longer, which they could cover in their time by not stopping.
+a way not much longer, which they could cover in their time by not stopping. Where the feed draws
+a hop, the stations that its path passes settle the matter.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -12,9 +13,8 @@ from itertools import pairwise
 from math import inf
 from statistics import median
 
-from engine.feeds.draft import Course, Place
-
-Pair = tuple[str, str]
+from engine.feeds.draft import Course, Pair, Place, pair_of
+from engine.feeds.shapes import Paths
 
 SAVED_PER_STOP_SECONDS = 150
 """The most that a train gains by passing a station: braking, dwell and starting."""
@@ -27,10 +27,6 @@ MAX_VEER = 0.25
 
 _METRES_PER_SECOND = 15
 """Gives a length to a hop between stations without positions."""
-
-
-def pair_of(one: str, other: str) -> Pair:
-    return (one, other) if one < other else (other, one)
 
 
 @dataclass
@@ -48,9 +44,10 @@ class Line:
         places: Mapping[str, Place],
         stated: Collection[Pair] = (),
         denied: Collection[Pair] = (),
+        paths: Paths | None = None,
     ) -> None:
         """`stated` pairs are sections whatever the patterns suggest, and `denied` ones are not."""
-        self._places = places
+        self._places, self._paths = places, paths or Paths()
         self._run_through = {call.station for course in courses for call in course.calls[1:-1]}
         self._hops = _read_hops(courses)
         self._routes_at: dict[str, set[str]] = {}
@@ -63,7 +60,8 @@ class Line:
         self._ways: dict[Pair, list[str]] = {}
         for pair in stated:
             self._lay(pair, min(self._hops[pair].seconds) if pair in self._hops else 0)
-        for pair in sorted(self._hops, key=lambda pair: (pair in denied, self._length(pair), pair)):
+        along = {pair: self._paths.metres[pair] for pair in self._paths.drawn}
+        for pair in sorted(self._hops, key=lambda p: (p in denied, along.get(p) or self._length(p), p)):
             if way := self._find_way(pair):
                 self._ways[pair] = way
 
@@ -101,10 +99,15 @@ class Line:
         if pair in self._denied:
             return self._shortest(pair, inf)
         detour = MAX_DETOUR * (1 if hop.stopping_seconds is None else 2)
-        way = self._shortest(pair, detour * self._length(pair))
-        if way and self._could_take(way, hop):
-            return way
-        way = (None if way else self._through_skipped(pair, hop)) or list(pair)
+        if pair in self._paths.drawn:
+            way = self._shortest(pair, MAX_DETOUR * self._paths.metres[pair], drawn=pair)
+            if way:
+                return way
+        else:
+            way = self._shortest(pair, detour * self._length(pair))
+            if way and self._could_take(way, hop):
+                return way
+        way = (None if way else self._through_skipped(pair)) or list(pair)
         for section in (pair_of(*ends) for ends in pairwise(way)):
             if section not in self._quickest:
                 self._lay(section, min(hop.seconds) * min(1, self._length(section) / self._length(pair)))
@@ -122,7 +125,11 @@ class Line:
         passed, seconds = len(way) - 2, median(hop.seconds)
         return seconds > stopping / 2 and seconds >= 0.9 * stopping - SAVED_PER_STOP_SECONDS * passed
 
-    def _shortest(self, pair: Pair, limit: float) -> list[str] | None:
+    def _passes(self, hop: Pair, station: str) -> bool:
+        return station in hop or self._paths.passes(hop, station, self._places[station])
+
+    def _shortest(self, pair: Pair, limit: float, drawn: Pair | None = None) -> list[str] | None:
+        """With `drawn`, only by stations on the path of that hop."""
         start, end = pair
         before: dict[str, str] = {}
         queue = [(0.0, start, start)]
@@ -131,7 +138,11 @@ class Line:
             if station not in before:
                 before[station] = previous
                 for other, more in self._beside.get(station, {}).items():
-                    if other not in before and length + more <= limit:
+                    if (
+                        other not in before
+                        and length + more <= limit
+                        and (not drawn or self._passes(drawn, other))
+                    ):
                         heappush(queue, (length + more, other, station))
         if end not in before:
             return None
@@ -140,21 +151,21 @@ class Line:
             way.append(before[way[-1]])
         return way[::-1]
 
-    def _through_skipped(self, pair: Pair, hop: _Hop) -> list[str] | None:
+    def _through_skipped(self, pair: Pair) -> list[str] | None:
         """Where trains take turns to skip stations, none shows the whole order, but the positions do."""
         if self._metres(*pair) is None:
             return None
         start, end = pair
-        head = self._towards(start, end, hop)
-        tail = self._towards(end, head[-1], hop)
+        head = self._towards(start, end, pair)
+        tail = self._towards(end, head[-1], pair)
         way = head + tail[::-1]
         gap = pair_of(head[-1], tail[-1])
         usable = len(set(way)) == len(way) and gap not in self._denied
         return way if usable and self._shortest(gap, MAX_DETOUR * self._length(gap)) is None else None
 
-    def _towards(self, start: str, end: str, hop: _Hop) -> list[str]:
+    def _towards(self, start: str, end: str, pair: Pair) -> list[str]:
         """Follow sections from `start` for as long as they lead straight to `end`, on the hop's routes."""
-        way = [start]
+        way, hop = [start], self._hops[pair]
         while True:
             left = self._metres(way[-1], end) or 0
             onward = [
@@ -165,6 +176,7 @@ class Line:
                 and not hop.routes.isdisjoint(self._routes_at.get(other, ()))
                 and (rest := self._metres(other, end) or inf) < left
                 and length + rest <= min(MAX_OFF_LINE * left, left + MAX_VEER * length)
+                and self._passes(pair, other)
             ]
             if not onward:
                 return way

@@ -67,7 +67,7 @@ class _Merge:
             if not kept:
                 self.cancelled = self.cancelled or word
                 if self.reached >= 0:
-                    self.note("contradiction", "is cancelled after it has set off; it ends at its next call")
+                    self.note("contradiction", "is cancelled after it has set off; what it has run stands")
                 return
             skipped = skipped | (set(self.run.calls) - kept)
         if self.cancelled and self.cancelled.source == news.source:

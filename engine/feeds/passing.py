@@ -11,7 +11,7 @@ from schemas.clock import Clock
 
 def lay_out(course: Course, line: Line) -> dict[str, Any]:
     """The fields of the course's `Train`."""
-    calls = [course.calls[0]]
+    calls, positions = [course.calls[0]], [0]
     for call in course.calls[1:]:
         way = line.way(calls[-1].station, call.station)
         if way is None:
@@ -20,13 +20,15 @@ def lay_out(course: Course, line: Line) -> dict[str, Any]:
                 "section that the corrections give 0 tracks. List the sections that it takes."
             )
         calls += [*(Call(station, None, None, passing=True) for station in way[1:-1]), call]
+        positions.append(len(calls) - 1)
     timed = [position for position, call in enumerate(calls) if call.arrival is not None]
     for first, last in pairwise(timed):
         if last > first + 1:
             calls[first + 1 : last] = _interpolated(calls[first : last + 1], line)
-    stops = [
-        call._asdict() | {"arrival": Clock(call.arrival or 0), "departure": Clock(call.departure or 0)}
-        for call in calls
+    stops = [_stop(call) for call in calls]
+    others = [
+        vars(trip) | {"stops": [stop._replace(position=positions[stop.position]) for stop in trip.stops]}
+        for trip in course.other_trips
     ]
     if calls[0].arrival == calls[0].departure:
         stops[0]["arrival"] = None
@@ -39,7 +41,20 @@ def lay_out(course: Course, line: Line) -> dict[str, Any]:
         "unit_type": course.unit_type,
         "trip": course.trip and vars(course.trip),
         "stops": stops,
+        **({"other_trips": others} if others else {}),
     }
+
+
+def _stop(call: Call) -> dict[str, Any]:
+    stop = {
+        "station": call.station,
+        "arrival": Clock(call.arrival or 0),
+        "departure": Clock(call.departure or 0),
+        "passing": call.passing,
+        "stop_id": call.stop_id,
+        "stop_sequence": call.stop_sequence,
+    }
+    return stop | {"waits_for": call.waits_for} if call.waits_for else stop
 
 
 def _interpolated(calls: list[Call], line: Line) -> list[Call]:

@@ -38,12 +38,13 @@ def stop_references(train: Train) -> list[StopReference]:
 
 def listings(train: Train) -> list[Listing]:
     """Every trip that the train carries, its own first."""
-    own, stops = trip_of(train), stop_references(train)
-    copies = (own.model_copy(update={"trip_id": name, "route_id": None, "copies": []}) for name in own.copies)
-    return [
-        *(Listing(trip, stops) for trip in (own, *copies)),
-        *(Listing(trip, trip.stops) for trip in train.other_trips),
-    ]
+    found = []
+    for trip, stops in ((trip_of(train), stop_references(train)), *((t, t.stops) for t in train.other_trips)):
+        copies = (
+            trip.model_copy(update={"trip_id": name, "route_id": None, "copies": []}) for name in trip.copies
+        )
+        found += [Listing(each, stops) for each in (trip, *copies)]
+    return found
 
 
 def carriers(timetable: Timetable) -> dict[TripKey, list[tuple[Train, Listing]]]:

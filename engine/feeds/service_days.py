@@ -24,7 +24,7 @@ def nearest_day(feed: bytes, day: dt.date, routes: Sequence[str], encoding: str 
     with open_feed(feed, encoding) as files:
         known, calendar = read_routes(files), read_calendar(files)
         chosen = choose_routes(known, routes, Assumptions())
-        trips = read_trips(files, known, calendar.services, Assumptions()).wanted
+        trips = read_trips(files, known, calendar.services, Assumptions(), chosen).wanted
     services = {trip.service for trip in trips.values() if trip.route in chosen}
     first, last = calendar.span(services) or (day, day)
     centre = min(max(day, first), last).toordinal()
@@ -36,13 +36,18 @@ def nearest_day(feed: bytes, day: dt.date, routes: Sequence[str], encoding: str 
 
 
 def day_of(
-    first: dt.datetime, last: dt.datetime, timezone: str, timetable_on: Callable[[dt.date], Timetable]
+    first: dt.datetime,
+    last: dt.datetime,
+    timezone: str,
+    timetable_on: Callable[[dt.date], Timetable],
+    late: int = 0,
 ) -> dt.date:
     """The service day on which to plan from `first` to `last`.
 
     After midnight it is the day before, if that day's trains still run and the new day's do not start in
     time to matter. Otherwise it is the calendar's, whose timetable holds the rest of the night's trains.
-    `timetable_on` raises `FeedError` for a day without trains.
+    `timetable_on` raises `FeedError` for a day without trains. `late` is how many seconds
+    past their time the night's trains may still run, as a live message can show.
     """
     day = first.astimezone(ZoneInfo(timezone)).date()
     eve = day - dt.timedelta(days=1)
@@ -60,6 +65,9 @@ def day_of(
 
     if seconds(first, day) < 0:  # When the clocks go back, the service day starts at one.
         return eve
-    if seconds(first, day) >= SMALL_HOURS_SECONDS or seconds(first, eve) > max(own_times(eve, -1), default=0):
+    if (
+        seconds(first, day) >= SMALL_HOURS_SECONDS
+        or seconds(first, eve) > max(own_times(eve, -1), default=0) + late
+    ):
         return day
     return eve if seconds(last, day) <= min(own_times(day, 0), default=DAY_SECONDS) else day

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from engine.feeds.draft import DAY_SECONDS, Assumptions, Call
 from engine.feeds.gtfs_files import whole_number
+from engine.feeds.sheet_marks import half_of_day, is_marks, on_the_clock
 from engine.readers.grids import MAX_CELLS, Grid, Line, TableError
 from engine.readers.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, read_time
 from schemas.network import plain
@@ -33,8 +34,12 @@ _HEADINGS = {
     "name": ("train name",),
     "block": ("block id",),
     "unit_type": (),
+    "days": ("running days", "runs", "days of operation"),
+    "half": ("am/pm",),
+    "km": ("kilometres", "kilometers"),
 }
 _MEANING = {column_key(word): column for column, words in _HEADINGS.items() for word in (column, *words)}
+_UNITS = {"km": 1, "mile": 1.609344, "miles": 1.609344}
 _PASSES = {"|", "||", "¦", "│", "↓", "↑", "pass", "passes", "p"}
 _NOT_A_CALL = re.compile(r"[-–—.…·_ ]*")
 _EVENT_AFTER_NAME = re.compile(
@@ -42,6 +47,7 @@ _EVENT_AFTER_NAME = re.compile(
 )
 _MEANT_AS_TIME = re.compile(r"(?=.*[0-9])\w{1,2}:\w{1,3}")
 _RESPELT_NUMBER = re.compile(r"[0-9]+\.0|[0-9](\.[0-9]+)?E\+[0-9]+")
+_DISTANCE = re.compile(r"[0-9]{1,5}([.,][0-9]+)?")
 _EVENING, _SMALL_HOURS = 20 * 3600, 4 * 3600
 
 
@@ -61,6 +67,10 @@ class TypedTrain:
     name: str | None = None
     block: str | None = None
     unit_type: str | None = None
+    days: _Cell | None = None
+    """Where the sheet says on which days it runs."""
+    kilometres: dict[str, float] = field(default_factory=dict)
+    """How far along its table each station lies."""
 
     def error(self, position: int, message: str) -> TableError:
         return TableError(self.file, message, *self.cells[position][1:])
@@ -100,7 +110,10 @@ def _from_stop_rows(grid: Grid, assumptions: Assumptions) -> list[TypedTrain]:
             c: next((row.get(c) for row in own if row.has(c)), None) for c in ("name", "block", "unit_type")
         }
         cells = [_Cell("", row.row_number, None) for row in own]
-        trains.append(TypedTrain(grid.name, name, [_call(row) for row in own], cells, **stated))
+        days = next((_Cell(row.get("days"), row.row_number, "days") for row in own if row.has("days")), None)
+        along = {row.text("station"): row.number("km") for row in own if row.has("km")}
+        calls = [_call(row) for row in own]
+        trains.append(TypedTrain(grid.name, name, calls, cells, **stated, days=days, kilometres=along))
     return trains
 
 
@@ -112,7 +125,11 @@ def _train_number(text: str) -> str:
 
 def _call(row: Row) -> Call:
     events = [column for column in ("arrival", "departure") if not _NOT_A_CALL.fullmatch(row.get(column))]
-    times = [int(row.clock(column)) for column in events if plain(row.get(column)) not in _PASSES]
+    half = half_of_day(row.get("half"))
+    if row.has("half") and half is None:
+        raise row.error("half", f"Expected AM or PM, not {row.get('half')[:60]!r}.")
+    timed = [column for column in events if plain(row.get(column)) not in _PASSES]
+    times = [on_the_clock(row.get(column), int(row.clock(column)), half, None) for column in timed]
     passing = len(times) < len(events) or (row.has("passing") and row.boolean("passing"))
     return Call(row.text("station"), times[0] if times else None, times[-1] if times else None, passing)
 
@@ -133,12 +150,17 @@ def _blocks(grid: Grid, assumptions: Assumptions) -> list[list[Line]]:
     headings: list[Line] = []
     # A lone cell is a title, or a station at which nothing calls.
     lines = [line for line in grid.lines if len(line.cells) > 1]
+    marks: list[Line] = []
     for line in lines:
-        if _is_times(line) and headings:
-            blocks.append([max(headings, key=_as_heading), line])
-            headings = []
+        if is_marks(line.cells[1:]) and not any(map(read_time, line.cells)):
+            follows = blocks and not headings and line.number == blocks[-1][-1].number + 1
+            (blocks[-1] if follows else marks).append(line)
+        elif _is_times(line) and headings:
+            blocks.append([max(headings, key=_as_heading), *marks, line])
+            headings, marks = [], []
         elif blocks and not headings and (_is_times(line) or _goes_on(blocks[-1], line)):
-            blocks[-1].append(line)
+            blocks[-1] += [*marks, line]
+            marks = []
         elif not _is_times(line):
             headings.append(line)
         elif len(line.cells) > 2:
@@ -149,6 +171,7 @@ def _blocks(grid: Grid, assumptions: Assumptions) -> list[list[Line]]:
             "Expected the columns train, station, arrival and departure, "
             "or else stations down the first column and train numbers along the top.",
         )
+    blocks[-1] += marks
     used = {line.number for block in blocks for line in block}
     unused = (line for line in lines if line.number > blocks[0][0].number and line.number not in used)
     rows = (f"{grid.name}, row {line.number}" for line in unused)
@@ -194,17 +217,29 @@ def _table(file: str, block: list[Line], assumptions: Assumptions) -> list[list[
 
 def _from_printed(file: str, block: list[Line], assumptions: Assumptions) -> Iterator[TypedTrain]:
     heading, *body = _table(file, block, assumptions)
+    marks = {index: row for index, row in enumerate(body) if is_marks([cell.text for cell in row[1:]])}
+    days = next(
+        (row for row in marks.values() if all(half_of_day(cell.text) is None for cell in row[1:])), None
+    )
+    halves = {index: _carried(row) for index, row in marks.items() if row is not days}
     stations: list[str] = []
     for row in body:
         name = row[0].text
         named = _EVENT_AFTER_NAME.fullmatch(name)
         again = not name or (len(name) > 2 and _MEANING.get(column_key(name)) in ("arrival", "departure"))
         stations.append(named[1] if named else stations[-1] if again and stations else name)
-    latest_start = 0
+    latest_start, along = 0, _kilometres(heading, body, stations)
     for position, title in enumerate(heading[1:], start=1):
-        cells = [(station, row[position]) for station, row in zip(stations, body, strict=True)]
-        cells = [(station, cell) for station, cell in cells if not _NOT_A_CALL.fullmatch(cell.text)]
+        cells: list[tuple[str, _Cell]] = []
+        marked = {}
+        for index, (station, row) in enumerate(zip(stations, body, strict=True)):
+            if index in halves:
+                marked[len(cells)] = halves[index][position]
+            elif row is not days and not _NOT_A_CALL.fullmatch(row[position].text):
+                cells.append((station, row[position]))
         if all(_MEANING.get(column_key(cell.text)) in ("arrival", "departure") for _, cell in cells):
+            continue
+        if column_key(title.text) in _UNITS:
             continue
         if not _is_train(title.text, [cell.text for _, cell in cells]):
             assumptions.add(
@@ -213,7 +248,8 @@ def _from_printed(file: str, block: list[Line], assumptions: Assumptions) -> Ite
             continue
         if not title.text:
             raise TableError(file, f"The train with {cells[0][1].text} here has no number.", cells[0][1].row)
-        train = _printed_train(file, _train_number(title.text), cells)
+        train = _printed_train(file, _train_number(title.text), cells, marked)
+        train.days, train.kilometres = days[position] if days else None, along
         if (train.calls[0].departure or 0) < _SMALL_HOURS and latest_start >= _EVENING:
             train.calls = [_next_day(call) for call in train.calls]
             sentence = "Trains of the small hours that follow an evening train are taken as after midnight"
@@ -222,17 +258,45 @@ def _from_printed(file: str, block: list[Line], assumptions: Assumptions) -> Ite
         yield train
 
 
+def _carried(row: list[_Cell]) -> list[int | None]:
+    """AM or PM for each column. A heading is often merged over several."""
+    halves: list[int | None] = [None]
+    for cell in row[1:]:
+        halves.append(half_of_day(cell.text) if cell.text else halves[-1])
+    return halves
+
+
+def _kilometres(heading: list[_Cell], body: list[list[_Cell]], stations: list[str]) -> dict[str, float]:
+    along = {}
+    for position, title in enumerate(heading):
+        unit = _UNITS.get(column_key(title.text))
+        for station, row in zip(stations, body, strict=True):
+            if unit and _DISTANCE.fullmatch(row[position].text):
+                along[station] = unit * float(row[position].text.replace(",", "."))
+    return along
+
+
 def _is_train(title: str, cells: list[str]) -> bool:
     """Columns of distances or remarks are not. One with a train's number is, however mistyped its times."""
-    if column_key(title) in ("km", "miles", "mile", "distance"):
+    if column_key(title) == "distance":
         return False
     return any(map(str.isdigit, title)) or any(read_time(cell) is not None for cell in cells)
 
 
-def _printed_train(file: str, name: str, cells: list[tuple[str, _Cell]]) -> TypedTrain:
+def _printed_train(
+    file: str, name: str, cells: list[tuple[str, _Cell]], marked: dict[int, int | None]
+) -> TypedTrain:
+    """`marked` says before which of the cells stands an AM or a PM."""
     train = TypedTrain(file, name)
-    for station, cell in cells:
-        time, passing = read_time(cell.text), plain(cell.text) in _PASSES
+    # Under the times, a mark is about the whole column.
+    half = marked.get(len(cells)) if len(marked) == 1 else None
+    before = None
+    for index, (station, cell) in enumerate(cells):
+        time: int | None = read_time(cell.text)
+        passing, half = plain(cell.text) in _PASSES, marked.get(index, half)
+        if marked and time is not None:
+            time = before = on_the_clock(cell.text, time, half, before)
+            half = None
         if time is None and not passing:
             reason = f"Expected a time such as 07:05, or | for a train that passes, not {cell.text[:60]!r}."
             raise TableError(file, reason, cell.row, cell.column)

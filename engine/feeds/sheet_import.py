@@ -4,13 +4,16 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
 from difflib import get_close_matches
+from itertools import pairwise
 
 from engine.feeds.assembly import assemble, checked_timezone
 from engine.feeds.corrections import read_corrections
-from engine.feeds.draft import Assumptions, Course, Place, first_backwards, joined, past_midnight
+from engine.feeds.draft import Assumptions, Course, Place, first_backwards, joined, pair_of, past_midnight
 from engine.feeds.errors import FeedError
 from engine.feeds.infrastructure import USUAL_TRACKS
+from engine.feeds.shapes import Paths
 from engine.feeds.sheet_forms import TypedTrain, read_sheet
+from engine.feeds.sheet_marks import running_days
 from engine.readers.grids import TableError, read_grids
 from engine.readers.tables import read_time
 from schemas.clock import Clock
@@ -48,6 +51,7 @@ def import_sheet(
         typed += [train for grid in timed for train in read_sheet(grid, assumptions)]
     if sum(len(train.calls) for train in typed) > MAX_STOPS:
         raise FeedError(f"A timetable holds at most {MAX_STOPS:,} stops.")
+    typed = _of_the_day(typed, date, assumptions)
     spelling = _spellings(typed, assumptions)
     courses: dict[str, Course] = {}
     for train in typed:
@@ -57,7 +61,43 @@ def import_sheet(
     places = {name: Place(name) for name in spelling.values()}
     zone = checked_timezone(timezone) if timezone else None
     trains = list(courses.values())
-    return assemble(trains, trains, places, stated, assumptions, date, zone, min_tracks)
+    return assemble(
+        trains, trains, places, stated, assumptions, date, zone, min_tracks, _paths(typed, spelling)
+    )
+
+
+def _of_the_day(typed: list[TypedTrain], date: dt.date | None, assumptions: Assumptions) -> list[TypedTrain]:
+    """Where the sheet gives running days, the trains of the date."""
+    kept, first = [], None
+    for train in typed:
+        days = None
+        if train.days:
+            text = train.days.text
+            if (days := running_days(text)) is None:
+                reason = (
+                    f"Expected the days of train {train.id!r}, such as Mo-Fr, Sa or daily, not {text[:60]!r}."
+                )
+                raise TableError(train.file, reason, train.days.row, train.days.column)
+            first = first or days
+            if date is None and days != first:
+                raise TableError(
+                    train.file, "The trains run on different days; give the date.", train.days.row
+                )
+        if date and days and date.weekday() not in days:
+            assumptions.add("trip_left_out", f"Trains that do not run on a {date:%A} are left out", train.id)
+        else:
+            kept.append(train)
+    return kept
+
+
+def _paths(typed: list[TypedTrain], spelling: dict[str, str]) -> Paths:
+    paths = Paths()
+    for train in typed:
+        along = train.kilometres
+        for one, other in pairwise(call.station for call in train.calls):
+            if one in along and other in along and along[one] != along[other]:
+                paths.metres[pair_of(spelling[one], spelling[other])] = 1000 * abs(along[one] - along[other])
+    return paths
 
 
 def _spellings(typed: list[TypedTrain], assumptions: Assumptions) -> dict[str, str]:

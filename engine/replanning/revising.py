@@ -80,12 +80,10 @@ def revise(
     moment = _moment(base.model_copy(update=fields))
     told = take_state(live.ledger if live else ledger, news.state, prepared, moment)
     reported = state_of(told.ledger, prepared, moment, base.in_force if in_force is None else in_force)
-    state = fields["state"] = _state({**dict(fields["state"]), **{n: getattr(reported, n) for n in REPORTED}})
-    called_off = {name for name, known in told.ledger.trains.items() if known.cancelled}
-    standing = [pin for pin in _unpinned(base, revision.unpin) if pin.train not in called_off]
+    fields["state"] = _state({**dict(fields["state"]), **{n: getattr(reported, n) for n in REPORTED}})
+    standing = [pin for pin in _unpinned(base, revision.unpin) if pin.train not in reported.cancelled]
     fields["pins"] = merged_pins(base, standing, news.pins)
     unused = [*(live.unmatched if live else ()), *told.unmatched]
-    unused += (_under_way(name) for name in news.state.cancelled if name not in state.cancelled)
     fields = {name: value for name, value in fields.items() if value is not None}
     fields["evidence"] = told.ledger if told.ledger.trains else None
     return Revised(_with(base, fields, prepared), _report(live, unused))
@@ -211,14 +209,6 @@ def _read_live(ledger: Ledger, revision: Revision, prepared: PreparedDay) -> Upd
         except FeedError as error:
             refuse("Revision", [Fault(("trip_updates",), "unreadable_message", str(error))])
     return None
-
-
-def _under_way(train: str) -> Unmatched:
-    message = (
-        f"Train {train!r} has set off, so it is cancelled only from its next call. "
-        "If it never left, also report a delay at its first station that lasts until now."
-    )
-    return Unmatched(trip_id=train, kind="contradiction", message=message)
 
 
 def _report(live: Update | None, unused: list[Unmatched]) -> LiveReport | None:

@@ -19,6 +19,14 @@ def import_gtfs(
             "--route", "--routes", metavar="ROUTE", help="Only this route, by id or name. Repeatable."
         ),
     ] = None,
+    leave_out: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATTERN", help="Trips by id, number or stop id, such as 'BUS*'. Repeatable."),
+    ] = None,
+    until: Annotated[
+        str | None,
+        typer.Option(metavar="HH:MM", help="Add later days' trains that start before, say, 33:00."),
+    ] = None,
     corrections: importing.CorrectionsOption = None,
     write_corrections: importing.WriteCorrectionsOption = None,
     min_tracks: importing.MinTracksOption = 2,
@@ -39,6 +47,8 @@ def import_gtfs(
             timezone=timezone,
             min_tracks=min_tracks,
             encoding=encoding,
+            leave_out=leave_out or (),
+            until=importing.read_until(until) if until else None,
         ),
         as_json,
         output,

@@ -1,6 +1,7 @@
 """What `import-gtfs` and `import-sheet` share: their options, the correction files and the report."""
 
 import datetime as dt
+import gc
 import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -39,6 +40,15 @@ def read_date(text: str) -> dt.date:
         refuse(f"--date: Expected a date such as 2026-01-31, not {text!r}.")
 
 
+def read_until(text: str) -> int:
+    from engine.readers.tables import read_time
+
+    time = read_time(text.strip())
+    if time is None or time <= 24 * 3600:
+        refuse(f"--until: Expected a time past 24:00, such as 33:00 for nine next morning, not {text!r}.")
+    return time
+
+
 def read_tables(paths: Iterable[Path] | None) -> dict[str, bytes]:
     """The content of these files, and of the tables in these folders, by name."""
     from engine.readers.grids import MAX_TABLE_BYTES
@@ -64,10 +74,14 @@ def run_import(
     from engine.feeds.errors import FeedError
     from engine.readers.grids import TableError
 
+    gc.disable()  # An import makes millions of objects and no garbage; collecting took a third of its time.
     try:
         imported = read()
     except (FeedError, TableError) as error:
         refuse(str(error))
+    finally:
+        gc.freeze()
+        gc.enable()
     railway = imported.railway
     document = {
         "network": railway.network.model_dump(mode="json", exclude_none=True),

@@ -156,7 +156,7 @@ def test_skipped_stops_at_either_end_call_off_legs(desk, news, legs):
 def test_a_train_cancelled_on_its_way_keeps_what_it_has_run(desk):
     desk.hear("07:12", update("1", stop("C", 0)))
     assert desk.hear("07:13", update("1", schedule_relationship="CANCELED")) == ["contradiction"]
-    assert (desk.request().state.cancelled, desk.request().legs_called_off()) == ([], {"1": {2}})
+    assert desk.plan("1") == "07:00 07:10 07:11 07:20 -"
 
 
 def test_the_second_half_of_a_cut_train_is_no_proof_that_it_crossed(desk):
@@ -267,7 +267,6 @@ def test_no_later_message_undoes_a_fact(desk):
                 [actual] = [a for a in request.state.actuals if (a.train, a.station) == (name, station)]
                 assert (actual.arrival if event % 2 else actual.departure) == fact.time < request.now, seed
                 assert fact.time >= past.get((name, event - 1), fact).time, seed
-                assert name not in request.state.cancelled, seed
                 assert event // 2 not in request.legs_called_off().get(name, ()), seed
             checked, facts = checked + len(facts), past
     assert checked > 2000

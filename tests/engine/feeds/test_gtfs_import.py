@@ -108,8 +108,9 @@ def test_odd_trips_are_mended_or_left_out_and_named(feeds):
         "instant": "A 07:00, B 07:00, C 07:05",
         "there-and-back": "A 10:00, B 10:05/10:09, A 10:14",
         "midnight": "A 23:58, B 24:03",
+        "midnight@2026-03-03": "(A 00:00), B 00:03",
     }
-    assert imported.railway.timetable.trains[1].trip.copies == ["twin"]
+    assert imported.railway.timetable.trains[2].trip.copies == ["twin"]
     for name in ("blank", "twin as instant", "lone", "backwards", "there-and-back", "midnight"):
         assert f": {name}." in feeds.said(imported)
 
@@ -128,8 +129,7 @@ def test_buses_are_left_out_and_routes_can_be_chosen(feeds):
     assert read("R,X") == read()
     with pytest.raises(FeedError, match="Did you mean 'Local'"):
         read("Locla")
-    with pytest.raises(FeedError, match="not on rails"):
-        read("Bus")
+    assert list(read("Bus", "Local")) == ["1", "3"]
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,11 @@ def test_what_is_no_feed_is_refused(feeds):
     for data, message in (
         (b"<html>", "not a zip archive"),
         (feeds.zip(files)[:-30], "cut short"),
-        (feeds.zip({"gtfs.zip": feeds.zip(files)}), "Did you mean the archive in it"),
+        (
+            feeds.zip({f"{name}.zip": feeds.zip(files) for name in "ab"}),
+            "several feeds here, in 'a.zip', 'b.zip'",
+        ),
+        (feeds.zip({"a.zip": feeds.zip({"b.zip": feeds.zip(files)})}), "not a GTFS feed"),
         (feeds.zip({f"{f}/{name}": text for f in "ab" for name, text in files.items()}), "several feeds"),
     ):
         with pytest.raises(FeedError, match=message):
@@ -200,3 +204,36 @@ def test_an_exported_timetable_imports_as_itself(feeds):
     again = import_gtfs(write_gtfs(imported.railway), feeds.date)
     assert feeds.trains(again) == feeds.trains(imported)
     assert again.railway.network == imported.railway.network
+
+
+def test_of_several_archives_the_one_with_trains_is_taken(feeds):
+    rail = feeds.files({"1": LOCAL})
+    bus = rail | {"routes.txt": "route_id,route_type\nR,3"}
+    both = feeds.zip({"bus.zip": feeds.zip(bus), "rail.zip": feeds.zip(rail)})
+    assert import_gtfs(both, feeds.date) == feeds.read_files(rail)
+
+
+def test_trips_can_be_left_out_and_likely_buses_are_pointed_out(feeds):
+    trips = {"1": LOCAL, "SEV-2": "BusA 08:00, BusB 08:20"}
+    positions = {"A": (40, -3), "B": (40.02, -3), "C": (40.04, -3), "BusA": (40, -3.1), "BusB": (40.1, -3.1)}
+    positions |= {"D": (40.06, -3), "E": (40.08, -3)}
+    assert "unless they are left out: SEV-2." in feeds.said(feeds.read(trips, positions=positions))
+    for pattern in ("sev-*", "BusA"):
+        imported = feeds.read(trips, positions=positions, options={"leave_out": [pattern, "x?"]})
+        assert list(feeds.trains(imported)) == ["1"] and "left out: 'x?'" in feeds.said(imported)
+
+
+def test_the_next_mornings_trains_can_be_added(feeds):
+    imported = feeds.read({"1": "A 07:00, B 07:05", "2": "B 10:00, A 10:05"}, options={"until": 33 * 3600})
+    assert list(feeds.trains(imported).items())[2:] == [("1@2026-03-05", "A 31:00, B 31:05")]
+
+
+def test_a_flood_of_trains_is_refused_before_any_track_is_sought(feeds):
+    heading = "trip_id,start_time,end_time,headway_secs"
+    with pytest.raises(TableError, match=r"row 2, column 'headway_secs': .* is 5 in minutes"):
+        feeds.read({"1": LOCAL}, frequencies=[heading, "1,06:00:00,14:00:00,5"])
+    with pytest.raises(FeedError, match="720 trains leave Aton in the hour from 06:00"):
+        feeds.read(
+            {"1": "A 06:00, B 06:05"},
+            frequencies=[heading, "1,06:00:00,07:00:00,10", "1,06:00:05,07:00:00,10"],
+        )

@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.gtfs_consumer import differences
 from benchmarks.import_feeds import FEEDS, peak_blockade
+from engine.feeds.amending import amend
 from engine.feeds.gtfs_import import import_gtfs
 from engine.feeds.live_state import read_trip_updates
 from engine.feeds.publishing import AcceptedPlan, trip_updates
@@ -34,12 +35,16 @@ def check_plan(path, railway, **incident):
 
 @pytest.mark.parametrize(
     ("name", "stations", "sections"),
-    [("bart", 48, 48), ("lirr", 126, 127), ("path", 13, 14), ("caltrain-2026", 30, 29)],
+    [("bart", 48, 49), ("lirr", 126, 127), ("path", 13, 14), ("caltrain-2026", 30, 29)],
 )
 def test_a_feed_fits_the_railway_inferred_for_it(shared, name, stations, sections):
     _, imported = load(shared, name)
     network = imported.railway.network
-    assert (len(network.stations), len(network.sections), imported.conflicts) == (stations, sections, [])
+    assert (len(network.stations), len(network.sections), amend(imported.railway, {}).conflicts) == (
+        stations,
+        sections,
+        [],
+    )
 
 
 @pytest.mark.parametrize("name", ["renfe-c5", "caltrain-2026"])

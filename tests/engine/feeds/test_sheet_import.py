@@ -123,3 +123,36 @@ def test_unit_types_get_their_own_stock():
 def test_a_mistake_is_refused_where_it_is(text, message):
     with pytest.raises(TableError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Station,1,2,3\n,AM,PM,\nKelm,11:50,12:50,1:30\nLund,12:05,1:05,1:45",
+        ",a.m.,p.m.,p.m.\nStation,1,2,3\nKelm,11:50,12:50,1:30\nLund,12:05,1:05,1:45",
+        "Station,1,2,3\nKelm,11:50,12:50,1:30\nLund,12:05,1:05,1:45\n,AM,PM,PM",
+        "Train,,Kelm,Lund\n1,AM,11:50,12:05\n2,PM,12:50,1:05\n3,PM,1:30,1:45",
+        "train,station,time,am/pm\n1,Kelm,11:50,am\n1,Lund,12:05,pm\n2,Kelm,12:50,pm\n2,Lund,1:05,pm\n"
+        "3,Kelm,1:30,pm\n3,Lund,1:45,pm",
+    ],
+)
+def test_am_and_pm_are_read_wherever_they_are_printed(feeds, text):
+    times = ["Kelm 11:50, Lund 12:05", "Kelm 12:50, Lund 13:05", "Kelm 13:30, Lund 13:45"]
+    assert list(feeds.trains(read(text)).values()) == times
+
+
+def test_running_days_choose_the_trains_and_need_a_date(feeds):
+    text = "Station,1,2,3\nDays,Mo-Fr,Sat & Sun,daily\nKelm,7:00,8:00,9:00\nLund,7:10,8:10,9:10"
+    for day, trains in ((4, ["1", "3"]), (8, ["2", "3"])):
+        assert (
+            list(feeds.trains(import_sheet({"t.csv": text.encode()}, date=dt.date(2026, 3, day)))) == trains
+        )
+    with pytest.raises(TableError, match="row 2: The trains run on different days"):
+        read(text)
+    with pytest.raises(TableError, match="row 2, column '2': Expected the days"):
+        read(text.replace("Sat & Sun", "SX"))
+
+
+def test_a_column_of_distances_is_kept():
+    sections = read("Station,km,1\nKelm,0,7:00\nLund,12.5,7:10\nMoor,20,7:20").railway.network.sections
+    assert [(section.km, section.inferred) for section in sections] == [(12.5, ["tracks"]), (7.5, ["tracks"])]

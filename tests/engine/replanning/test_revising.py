@@ -144,14 +144,13 @@ def test_the_railway_is_shared_and_demand_is_kept_or_replaced():
     assert revised(base, demand=[flow | {"from": "lund"}])["demand"] == [flow | {"from": "L"}]
 
 
-def test_a_train_that_has_set_off_is_cancelled_only_from_its_next_call():
+@pytest.mark.parametrize(("said_at", "cancelled"), [("07:05", [False, True]), ("06:55", [True, True])])
+def test_a_cancelled_train_keeps_only_what_it_ran_before_the_word_came(said_at, cancelled):
     base = request(blockades=[], now="06:50")
     plan = race(base).trains
-    after = revise(base, Revision(now="07:05", state={"cancelled": ["1"]}), plan)
-    assert (after.request.state.cancelled, after.request.legs_called_off()) == ([], {"1": {1}})
-    assert "has set off" in after.live.unmatched[0].message
-    held = {"cancelled": ["1"], "delays": [{"train": "1", "station": "K", "minutes": 5}]}
-    assert revised(base, plan, now="07:05", state=held)["state"] == {"cancelled": ["1"]}
+    told = revise(base, Revision(now=said_at, state={"cancelled": ["1"]}), plan).request
+    later = revise(told, Revision(now="07:06"), plan).request
+    assert [leg.cancelled for leg in race(later).trains[0].legs] == cancelled
 
 
 def test_a_state_that_was_edited_by_hand_prevails_over_its_evidence():

@@ -1,0 +1,154 @@
+"""The path that trains take between two calls, from `shapes.txt` and `shape_dist_traveled`."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from math import cos, inf, log, radians
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from engine.feeds.draft import METRES_PER_DEGREE, Assumptions, Course, Pair, Place, pair_of
+from engine.feeds.gtfs_files import FeedFiles
+from engine.readers.grids import TableError
+
+MAX_POINTS = 2_000_000
+MAX_FURTHER_PATTERNS = 300
+BESIDE_METRES = 250
+"""A station this near a path lies on it. More is allowed where the path is coarse or off centre."""
+ASTRAY_METRES = 1_000
+"""A shape that misses a stop by more is not the trip's."""
+
+_SECOND_PASS_METRES = 30
+_UNITS_IN_METRES = (1, 1_000, 1_609.344, 0.3048)
+
+Points = NDArray[np.float64]
+"""Rows of latitude and longitude."""
+
+
+@dataclass
+class Paths:
+    metres: dict[Pair, float] = field(default_factory=dict)
+    """Along the track, for the hops that the feed measures or draws."""
+    drawn: dict[Pair, Points] = field(default_factory=dict)
+    offset: dict[str, float] = field(default_factory=dict)
+    """How far each station lies from the shape of a train that calls there."""
+
+    def passes(self, hop: Pair, station: str, place: Place) -> bool:
+        """False only where the hop is drawn, and keeps away from the station."""
+        if hop not in self.drawn or place.position is None:
+            return True
+        away, _, lengths = _beside(self.drawn[hop], place.position)
+        return bool((away <= BESIDE_METRES + self.offset.get(station, 0) + lengths / 10).any())
+
+
+def read_shapes(files: FeedFiles, wanted: Collection[str], assumptions: Assumptions) -> dict[str, Points]:
+    """Shapes are only a help, so one that cannot be read is named and done without."""
+    points: dict[str, list[tuple[float, ...]]] = {}
+    columns, count = ("shape_id", "shape_pt_sequence", "shape_pt_lat", "shape_pt_lon"), 0
+    try:
+        for row, (name, *cells) in files.rows("shapes.txt", columns, most=inf) if wanted else ():
+            if name in wanted:
+                if (count := count + 1) > MAX_POINTS:
+                    raise TableError("shapes.txt", f"The shapes have more than {MAX_POINTS:,} points.", row)
+                try:
+                    number, north, east = (float(cell.replace(",", ".").replace("−", "-")) for cell in cells)
+                except ValueError:
+                    north = east = inf
+                if not (abs(north) <= 90 and abs(east) <= 180):
+                    raise TableError("shapes.txt", "Expected a number, a latitude and a longitude.", row)
+                points.setdefault(name, []).append((number, north, east))
+    except TableError as error:
+        assumptions.add("shapes_left_out", f"Shapes are not used. {str(error).rstrip('.')}")
+        return {}
+    return {name: np.array(sorted(rows))[:, 1:] for name, rows in points.items() if len(rows) > 1}
+
+
+def worth_tracing(patterns: Sequence[Course]) -> list[Course]:
+    """Patterns that cover every hop with a shape, and then those that draw a hop in another way."""
+    hops: set[Pair] = set()
+    drawings: set[tuple[str, Pair]] = set()
+    first: list[Course] = []
+    further: list[Course] = []
+    for course in (course for course in patterns if course.shape):
+        own = {pair_of(one.station, other.station) for one, other in pairwise(course.calls)}
+        drawn = {(course.shape, hop) for hop in own}
+        if not drawn <= drawings:
+            (further if own <= hops else first).append(course)
+            hops |= own
+            drawings |= drawn
+    return first + further[:MAX_FURTHER_PATTERNS]
+
+
+def trace(
+    patterns: Sequence[Course],
+    shapes: Mapping[str, Points],
+    stated: Mapping[Pair, float],
+    places: Mapping[str, Place],
+) -> Paths:
+    """`stated` are the hops' differences in `shape_dist_traveled`."""
+    paths = Paths()
+    lengths: dict[Pair, float] = {}
+    for course in patterns:
+        shape, stations = shapes.get(course.shape), [call.station for call in course.calls]
+        positions = [position for station in stations if (position := places[station].position)]
+        # A shape with a point for each stop only joins the stops, and says nothing of the track.
+        if shape is None or len(positions) < len(stations) or len(np.unique(shape, axis=0)) <= len(stations):
+            continue
+        fits = [(_follow(each, positions), each) for each in (shape, shape[::-1])]
+        marks, shape = min(fits, key=lambda fit: sum(away for _, away in fit[0]))
+        for (one, (start, off)), (other, (end, other_off)) in pairwise(zip(stations, marks, strict=True)):
+            pair, straight = pair_of(one, other), places[one].metres_to(places[other]) or 0
+            if max(off, other_off) > ASTRAY_METRES or end <= start:
+                continue
+            path = np.array([_at(shape, start), *shape[int(start) + 1 : int(end) + 1], _at(shape, end)])
+            metres = max(straight, float(_beside(path, positions[0])[2].sum()))
+            # Feeds lend a route's shape to trips that take a short cut, so the shortest drawing is believed.
+            if metres < lengths.get(pair, inf):
+                paths.drawn[pair], lengths[pair] = path, metres
+            paths.offset.setdefault(one, off)
+            paths.offset.setdefault(other, other_off)
+    paths.metres = _in_metres(stated, places) | lengths
+    return paths
+
+
+def _in_metres(stated: Mapping[Pair, float], places: Mapping[str, Place]) -> dict[Pair, float]:
+    """GTFS leaves the unit open, so it is the one that makes tracks a little longer than straight lines."""
+    straight = {pair: metres for pair in stated if (metres := places[pair[0]].metres_to(places[pair[1]]))}
+    if not straight:
+        return {}
+    ratio = median(stated[pair] / metres for pair, metres in straight.items())
+    unit = min(_UNITS_IN_METRES, key=lambda unit: abs(log(ratio * unit / 1.15)))
+    return {
+        pair: stated[pair] * unit for pair in straight if 0.8 <= stated[pair] * unit / straight[pair] <= 10
+    }
+
+
+def _beside(path: Points, position: tuple[float, float]) -> tuple[Points, Points, Points]:
+    """For each segment: the metres from the position to it, how far along it that is, and its length."""
+    flat = ((path - position + 180) % 360 - 180) * (1, cos(radians(position[0]))) * METRES_PER_DEGREE
+    starts, steps = flat[:-1], np.diff(flat, axis=0)
+    lengths = np.hypot(*steps.T)
+    shares = np.clip(-(starts * steps).sum(axis=1) / np.maximum(lengths**2, 1e-6), 0, 1)
+    return np.hypot(*(starts + steps * shares[:, None]).T), shares, lengths
+
+
+def _follow(shape: Points, positions: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """For each stop in turn: where it is on the shape, counted in points, and how far away."""
+    marks, segment = [], 0
+    for position in positions:
+        away, shares, _ = _beside(shape[segment:], position)
+        nearest = int(np.argmax(away <= away.min() + _SECOND_PASS_METRES))
+        while nearest + 1 < len(away) and away[nearest + 1] < away[nearest]:
+            nearest += 1
+        marks.append((segment + nearest + float(shares[nearest]), float(away[nearest])))
+        if away[nearest] <= ASTRAY_METRES:
+            segment += nearest
+    return marks
+
+
+def _at(shape: Points, mark: float) -> Points:
+    index = min(int(mark), len(shape) - 2)
+    point: Points = shape[index] + (shape[index + 1] - shape[index]) * (mark - index)
+    return point
