@@ -1,9 +1,11 @@
 """From each public feed to a verified plan and back to GTFS-Realtime.
 
     python -m benchmarks.import_feeds [NAME ...] [--data DIR] [--time-limit S] [--save-failing DIR]
+    python -m benchmarks.import_feeds [NAME ...] --beside CHECKOUT
 
 The import is timed as the whole command, in a process of its own. The blockade closes the section with the
 most trains for the first half of its busiest hour. A feed with a capture also gets a plan from that.
+With `--beside`, only the imports are timed, in turn with those of another checkout.
 """
 
 import argparse
@@ -27,6 +29,8 @@ from schemas.timetable import Railway
 from workers.race import race
 
 BLOCKADE_MINUTES = 30
+ROUNDS = 3
+HERE = Path(__file__).resolve().parents[1]
 
 
 class Feed(NamedTuple):
@@ -45,6 +49,7 @@ FEEDS = {
     "metra": Feed("gtfs-metra-2017/schedule.zip", "2017-05-17"),
     "path": Feed("gtfs-path/path-nj-us.zip", "2026-01-14"),
     "subte": Feed("gtfs-subte-buenos-aires", "2019-08-07"),
+    "ter": Feed("gtfs-sncf-ter/export-ter-gtfs-last.zip", "2019-09-11"),
 }
 
 
@@ -59,10 +64,22 @@ def peak_blockade(railway: Railway) -> dict[str, Any]:
     return {"from": busiest[0], "to": busiest[1], "start": hour * 60, "end": hour * 60 + BLOCKADE_MINUTES}
 
 
-def run_import(name: str, path: Path) -> dict[str, Any]:
+def run_import(name: str, path: Path, checkout: Path = HERE) -> tuple[dict[str, Any], float]:
+    """The railway, and the seconds of CPU that it took."""
     feed, started = FEEDS[name], time.monotonic()
-    command = [sys.executable, "-m", "service", "import-gtfs", str(path), "--date", feed.date, "--json"]
-    process = subprocess.Popen([*command, *feed.flags], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+    command = [
+        sys.executable,
+        "-m",
+        "service",
+        "import-gtfs",
+        str(path.resolve()),
+        "--date",
+        feed.date,
+        "--json",
+    ]
+    process = subprocess.Popen(
+        [*command, *feed.flags], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, cwd=checkout
+    )
     assert process.stdout
     printed = process.stdout.read()
     _, _, usage = os.wait4(process.pid, 0)
@@ -75,7 +92,12 @@ def run_import(name: str, path: Path) -> dict[str, Any]:
     print(
         f"{name}: {sizes}; {seconds:.1f} s ({usage.ru_utime + usage.ru_stime:.1f} s CPU), {megabytes:.0f} MB"
     )
-    return document
+    return document, usage.ru_utime + usage.ru_stime
+
+
+def compare(name: str, path: Path, other: Path) -> None:
+    ratios = sorted(run_import(name, path, other)[1] / run_import(name, path)[1] for _ in range(ROUNDS))
+    print(f"{name}: {other} takes {', '.join(f'{ratio:.2f}' for ratio in ratios)} times the CPU")
 
 
 def plan(label: str, path: Path, document: dict[str, Any], save: Path | None) -> bool:
@@ -104,10 +126,15 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     parser.add_argument("--time-limit", type=float, default=60)
     parser.add_argument("--save-failing", type=Path, metavar="DIR")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
     arguments = parser.parse_args()
     # All imports come first, since a child's peak memory starts from its parent's.
     paths = {name: arguments.data / FEEDS[name].path for name in arguments.names or FEEDS}
-    printed = {name: json.dumps(run_import(name, path)) for name, path in paths.items()}
+    if arguments.beside:
+        for name, path in paths.items():
+            compare(name, path, arguments.beside)
+        return
+    printed = {name: json.dumps(run_import(name, path)[0]) for name, path in paths.items()}
     sound = True
     for name, path in paths.items():
         document = json.loads(printed[name])

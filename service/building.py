@@ -147,9 +147,11 @@ def _import(source: Source, upload: Upload, date: dt.date | None) -> Imported:
     options = recipe.model_dump(include={"timezone", "min_tracks", "encoding"})
     options["corrections"] = upload.corrections
     if source == "gtfs" and date:
-        return import_gtfs(upload.data, date, routes=recipe.routes, **options)
-    if recipe.routes:
-        raise FeedError("Only a GTFS feed has routes to choose among.")
+        return import_gtfs(
+            upload.data, date, routes=recipe.routes, leave_out=recipe.leave_out, until=recipe.until, **options
+        )
+    if recipe.routes or recipe.leave_out or recipe.until:
+        raise FeedError("Only a GTFS feed has routes, trips and days to choose among.")
     return import_sheet({recipe.filename: upload.data}, date=date, sheet=recipe.sheet, **options)
 
 

@@ -12,7 +12,7 @@ from pydantic_core import PydanticCustomError
 
 from engine.feeds.errors import FeedError
 from engine.feeds.live_state import message_time, read_message
-from engine.feeds.service_days import day_of
+from engine.feeds.service_days import LATE_AT_NIGHT_SECONDS, day_of
 from engine.readers.grids import TableError
 from engine.replanning.headlines import title_of
 from engine.replanning.revising import with_live_state
@@ -128,8 +128,9 @@ def _service_day(
         if 0 <= (first - day_start(network.date, zone)).total_seconds() <= length:
             return pointer, network.date
         return pointer, first.astimezone(ZoneInfo(zone)).date()
+    late = LATE_AT_NIGHT_SECONDS if sources.trip_updates else 0
     return pointer, day_of(
-        first, last, zone, lambda day: railway_of(networks, day_on(networks, network, day)).timetable
+        first, last, zone, lambda day: railway_of(networks, day_on(networks, network, day)).timetable, late
     )
 
 

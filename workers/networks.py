@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from schemas.base import Output
+from schemas.clock import Clock
 from schemas.stored_network import NetworkSummary
 from workers.contents import Content, Contents, Gone
 from workers.days import DaySource, want_warm
@@ -33,6 +34,8 @@ class Recipe(Output):
     min_tracks: int
     encoding: str | None = None
     sheet: str | None = None
+    leave_out: list[str] = Field(default_factory=list)
+    until: Clock | None = None
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,8 @@ from schemas.timetable import Timetable
 
 SMALL_HOURS_SECONDS = 8 * 3600
 """No train of the day before is looked for after this time of the morning."""
+LATE_AT_NIGHT_SECONDS = 2 * 3600
+"""A live message this long after the last train was due may still be about it."""
 _DAYS_SEARCHED = 400
 
 

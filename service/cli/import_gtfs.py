@@ -6,10 +6,12 @@ from typing import Annotated
 import typer
 
 from service.cli import importing
+from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
 from service.cli.files import EncodingOption
 from service.cli.terminal import JsonFlag
 
 
+@takes_demand
 def import_gtfs(
     feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip or folder.")],
     date: Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The service day.")],
@@ -31,6 +33,7 @@ def import_gtfs(
     write_corrections: importing.WriteCorrectionsOption = None,
     min_tracks: importing.MinTracksOption = 2,
     timezone: importing.TimezoneOption = None,
+    demand: DemandFiles = NO_DEMAND,
     encoding: EncodingOption = None,
     output: importing.OutputOption = None,
     as_json: JsonFlag = False,
@@ -53,4 +56,5 @@ def import_gtfs(
         as_json,
         output,
         write_corrections,
+        lambda railway: demand.onto(railway, encoding),
     )

@@ -6,10 +6,12 @@ from typing import Annotated
 import typer
 
 from service.cli import importing
+from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
 from service.cli.files import EncodingOption
 from service.cli.terminal import JsonFlag
 
 
+@takes_demand
 def import_sheet(
     files: Annotated[list[Path], typer.Argument(metavar="TIMETABLE...", help="CSV or xlsx files.")],
     date: Annotated[str | None, typer.Option(metavar="YYYY-MM-DD", help="The service day.")] = None,
@@ -18,6 +20,7 @@ def import_sheet(
     write_corrections: importing.WriteCorrectionsOption = None,
     min_tracks: importing.MinTracksOption = 2,
     timezone: importing.TimezoneOption = None,
+    demand: DemandFiles = NO_DEMAND,
     encoding: EncodingOption = None,
     output: importing.OutputOption = None,
     as_json: JsonFlag = False,
@@ -38,4 +41,5 @@ def import_sheet(
         as_json,
         output,
         write_corrections,
+        lambda railway: demand.onto(railway, encoding),
     )

@@ -13,6 +13,7 @@ from service.cli.terminal import note, refuse, say
 
 if TYPE_CHECKING:
     from schemas.feeds import Imported
+    from schemas.timetable import Railway
 
 CorrectionsOption = Annotated[
     list[Path] | None,
@@ -69,7 +70,11 @@ def read_tables(paths: Iterable[Path] | None) -> dict[str, bytes]:
 
 
 def run_import(
-    read: Callable[[], "Imported"], as_json: bool, output: Path | None, write_corrections: Path | None
+    read: Callable[[], "Imported"],
+    as_json: bool,
+    output: Path | None,
+    write_corrections: Path | None,
+    with_demand: Callable[["Railway"], "Railway"],
 ) -> None:
     from engine.feeds.errors import FeedError
     from engine.readers.grids import TableError
@@ -82,11 +87,13 @@ def run_import(
     finally:
         gc.freeze()
         gc.enable()
-    railway = imported.railway
-    document = {
+    railway = with_demand(imported.railway)
+    document: dict[str, object] = {
         "network": railway.network.model_dump(mode="json", exclude_none=True),
         "timetable": railway.timetable.model_dump(mode="json", exclude_defaults=True),
     }
+    if railway.demand:
+        document |= railway.model_dump(mode="json", include={"demand"})
     text = json.dumps(document, separators=(",", ":"))
     try:
         if write_corrections is not None:

@@ -16,6 +16,7 @@ from engine.feeds.corrections import write_corrections
 from engine.feeds.errors import FeedError
 from engine.feeds.infrastructure import USUAL_TRACKS
 from engine.readers.grids import TableError
+from schemas.clock import Clock
 from schemas.network import MAX_TRACKS, Network
 from schemas.stored_network import (
     NetworkId,
@@ -93,6 +94,8 @@ async def import_file(
     name: Annotated[str | None, Query(max_length=500)] = None,
     date: Date = None,
     routes: Annotated[list[str] | None, Query(description="Ids or names; repeated, or with commas")] = None,
+    leave_out: Annotated[list[str] | None, Query(max_length=100, description="Trips, such as `BUS*`")] = None,
+    until: Annotated[Clock | None, Query(description="Add later days' trains up to, say, 33:00")] = None,
     filename: Annotated[str, Query(max_length=255, description="Names the file in messages")] = "upload",
     timezone: TimeZone | None = None,
     min_tracks: Annotated[int, Query(ge=1, le=MAX_TRACKS)] = USUAL_TRACKS,
@@ -109,6 +112,8 @@ async def import_file(
         min_tracks=min_tracks,
         encoding=encoding or (None if body.data.startswith(b"PK") else body.charset),
         sheet=sheet,
+        leave_out=[pattern for pattern in leave_out or () if pattern.strip()],
+        until=until,
     )
 
     def read(stored: Networks, transaction: Transaction) -> NetworkSummary:

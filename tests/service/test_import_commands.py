@@ -47,3 +47,9 @@ def test_corrections_are_written_read_back_and_never_overwritten(railmend, tmp_p
     assert json.loads((tmp_path / "railway.json").read_text())["network"]["sections"][0]["tracks"] == 1
     assert railmend("import-sheet", "t.csv", "--write-corrections", "line").returncode == 2
     assert sections.read_text("utf-8") == edited
+
+
+def test_an_import_can_bring_its_demand(railmend, feed, tmp_path):
+    (tmp_path / "demand.csv").write_text("from,to,start,end,passengers\nKelm,leon,06:00,07:00,40\n")
+    run = railmend("import-gtfs", feed, "--date", "2026-03-04", "--demand", "demand.csv", "--json")
+    assert [(flow["to"], flow["passengers"]) for flow in json.loads(run.stdout)["demand"]] == [("León", 40)]

@@ -226,3 +226,15 @@ def test_caltrain_from_its_feed_and_capture_to_a_revised_published_plan(service,
     assert published_differences(service, folder / "ct.zip", *first) == []
     second = solved(service, {"end": "18:10", "now": "17:40"}, f"/v1/incidents/{first[0]['id']}/revisions")
     assert published_differences(service, folder / "ct.zip", *second) == []
+
+
+def test_a_message_after_midnight_finds_last_nights_late_train_and_trips_can_be_left_out(service):
+    feed = zipped(feed_files({"last": "A 23:30, B 23:45, C 23:55", "bus": "C 00:30, A 00:50"}))
+    network = upload(service, feed, date="2026-03-04", leave_out="bu*")
+    live = message("2026-03-05T00:05+01:00", last=25)
+    incident, _, result = solved(service, {"network_id": network["id"], "trip_updates": live})
+    assert (incident["date"], [str(train.legs[-1].arrival) for train in result.trains]) == (
+        "2026-03-04",
+        ["24:20"],
+    )
+    assert upload(service, feed, date="2026-03-04", until="25:00")["trains"] == 3

@@ -30,3 +30,16 @@ def test_a_change_reads_both_ways():
 def test_a_diversion_is_a_change_even_where_the_same_legs_stay_cancelled():
     [difference] = changes([FIRST, CANCELLED], [FIRST, CANCELLED, SECOND | {"diverted": True}]).trains
     assert (difference.rerouted, difference.message) == (True, "1 takes a new diversion.")
+
+
+def test_empty_runs_and_changed_calls_are_changes():
+    before = [TrainPlan(id="1", legs=[FIRST, SECOND]), TrainPlan(id="empty-1", legs=[FIRST], empty=True)]
+    after = [
+        TrainPlan(id="1", legs=[FIRST, SECOND], skipped_stops=["L"]),
+        TrainPlan(id="empty-1", legs=[FIRST, SECOND], empty=True),
+    ]
+    assert [each.message for each in changes_between(NETWORK, before, after).trains] == [
+        "1 now passes Lund.",
+        "empty-1 no longer runs empty from Kelm to Lund.",
+        "empty-1 runs empty from Kelm to Moor.",
+    ]
