@@ -1,7 +1,9 @@
 """An incident as a control centre posts it."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, count, pairwise
+from operator import is_
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
@@ -284,19 +286,21 @@ class Request(Railway):
         for index, trip in enumerate(self.buses_in_force):
             faults += checks.bus_trip_faults(trip, self.buses, ("buses_in_force", index))
 
-    def _is_known_to_fit(self, index: int, plan: TrainPlan) -> bool:
-        """A prepared day vouches for the trains that it wrote itself."""
-        return False
+    def _plans_known_to_fit(self) -> Iterable[list[TrainPlan]]:
+        """A prepared day vouches for the plans that it wrote itself."""
+        return ()
 
     def _check_plan_in_force(self, faults: list[Fault]) -> None:
-        seen: set[str] = set()
-        for index, plan in enumerate(self.in_force or ()):
+        plans, known = self.in_force or [], set[int]()
+        for trains in self._plans_known_to_fit():
+            known.update(compress(count(), map(is_, plans, trains)))
+        seen = {plans[index].id for index in known}
+        for index in sorted(set(range(len(plans))) - known):
+            plan = plans[index]
             where: Location = ("in_force", index)
             if plan.id in seen:
                 faults.append(Fault((*where, "id"), "duplicate_id", f"Train {plan.id!r} is listed twice."))
             seen.add(plan.id)
-            if self._is_known_to_fit(index, plan):
-                continue
             if plan.empty:
                 faults += checks.empty_run_faults(plan, plan.id in self.train_by_id, where)
             elif train := self._train(plan.id, (*where, "id"), faults):

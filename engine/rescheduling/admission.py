@@ -8,6 +8,7 @@ from engine.rescheduling.prepared import PreparedDay
 from schemas.base import Fault, refuse
 from schemas.disruption import Pin
 from schemas.request import Request
+from schemas.timetable import Timetable
 
 MAX_EVENT_TIMES = 20_000_000
 """Events between `now` and τ3, times the steps by which each may move."""
@@ -27,17 +28,23 @@ def check_day(day: Day, stocks: Stocks) -> None:
     refuse("Request", _contradictions(day, stocks))
 
 
+def _extent(timetable: Timetable) -> tuple[int, float]:
+    """How many stops it has, and the longest delay limit that it sets itself."""
+    trains = timetable.trains
+    limits = (limit for train in trains for limit in (train.max_delay, *(s.max_delay for s in train.stops)))
+    return sum(len(train.stops) for train in trains), max(filter(None, limits), default=0)
+
+
 def _too_large(request: Request, prepared: PreparedDay | None) -> list[Fault]:
-    trains, step = request.timetable.trains, request.rules.time_step or 15
-    limits = [
-        limit for train in trains for limit in (train.max_delay, *(s.max_delay for s in train.stops)) if limit
-    ]
-    longest = max([request.rules.max_delay, *limits])
-    if 2 * sum(len(train.stops) for train in trains) * (1 + longest * 60 / step) <= MAX_EVENT_TIMES:
+    if prepared is None or not prepared.serves(request):
+        prepared = PreparedDay(request)
+    stops, own_limit = prepared.part("stops and longest delay limit", lambda: _extent(request.timetable))
+    longest = max(request.rules.max_delay, own_limit)
+    if 2 * stops * (1 + longest * 60 / (request.rules.time_step or 15)) <= MAX_EVENT_TIMES:
         return []
     day = read_day(request, prepared)
     width = 1 + min(day.grid.at_most(longest), day.recovery - day.now) // day.grid.stride
-    size = width * sum(day.now <= time < day.recovery for time in day.planned)
+    size = width * int(((day.now <= day.planned_array) & (day.planned_array < day.recovery)).sum())
     if size <= MAX_EVENT_TIMES:
         return []
     message = (

@@ -1,6 +1,6 @@
 """What is worked out once for a railway's day, and then serves every incident on it."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
@@ -68,8 +68,9 @@ class _OnRailway(Request):
         vars(self)["train_by_id"] = prepared.train_by_id
         vars(self)["_undisturbed"] = list(prepared.undisturbed.values())
 
-    def _is_known_to_fit(self, index: int, plan: TrainPlan) -> bool:
-        return any(trains[index] is plan for trains in vars(self)["_undisturbed"] if index < len(trains))
+    def _plans_known_to_fit(self) -> Iterable[list[TrainPlan]]:
+        known: list[list[TrainPlan]] = vars(self)["_undisturbed"]
+        return known
 
     @model_validator(mode="after")
     def _fit(self) -> Self:

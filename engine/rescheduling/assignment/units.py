@@ -29,7 +29,12 @@ class Roster:
         """Of those units."""
         self.turns = {turn.departure: turn for turn in self._turns_in_play(turns)}
         """Of their runs."""
-        self._legs = {departure: schedule.run_from(departure) for departure in self.turns}
+        cut = {self.day.train_of[leg] for leg in schedule.flipped}
+        self._legs: dict[int, list[int] | range] = {
+            departure: schedule.run_from(departure) if train in cut else train.legs
+            for departure in self.turns
+            for train in (self.day.train_of[departure >> 1],)
+        }
         order = sorted(
             self.turns, key=lambda d: (schedule.times[d], schedule.times[2 * self._legs[d][-1] + 1], d)
         )
@@ -132,11 +137,8 @@ class Roster:
         station, own = self.day.station_of[departure], self._source[departure]
         if not self._may_change(departure):
             return None
-        others = [
-            source for source in standing if source != own and self._can_take(departure, source, standing)
-        ]
-        for source in others:
-            if standing[source].unit == wanted:
+        for source, unit in standing.items():
+            if unit.unit == wanted and self._can_take(departure, source, unit):
                 return source
 
         def is_due_here(source: Source) -> bool:
@@ -147,8 +149,11 @@ class Roster:
                 and self.turns[due[0]].direct == self.turns[departure].direct
             )
 
-        return (
-            next((source for source in others if not is_due_here(source)), None) if is_due_here(own) else None
+        if not is_due_here(own):
+            return None
+        return next(
+            (s for s, unit in standing.items() if not is_due_here(s) and self._can_take(departure, s, unit)),
+            None,
         )
 
     def _may_change(self, departure: int) -> bool:
@@ -165,11 +170,11 @@ class Roster:
             return source not in stock.settled and source not in stock.stalled
         return source in self._taker or not (stock.failed or self.day.withdrawn)
 
-    def _can_take(self, departure: int, source: Source, standing: dict[Source, UnitWorking]) -> bool:
+    def _can_take(self, departure: int, source: Source, unit: UnitWorking) -> bool:
         """Units of one type are alike if both wait in the yard, or both on a platform, and are ready."""
         day, times, direct = self.day, self.schedule.times, self.turns[departure].direct
         station, taker = day.station_of[departure], self._taker.get(source)
-        if standing[source].unit_type != day.unit_type(departure) or not self._is_sound(station, source):
+        if unit.unit_type != day.unit_type(departure) or not self._is_sound(station, source):
             return False
         if taker is not None and not (taker in self._wanted and self._may_change(taker)):
             return False

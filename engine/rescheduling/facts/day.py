@@ -14,7 +14,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,9 @@ from engine.rescheduling.facts.places import Closure, SectionFacts, StationFacts
 from engine.rescheduling.prepared import PreparedDay
 from schemas.plan import Leg, TrainPlan
 from schemas.request import Request
+
+if TYPE_CHECKING:
+    from engine.rescheduling.facts.stock import Stocks
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,8 @@ class Day:
         """The railway's day with no incident. It numbers everything alike, and nobody changes it."""
         self.in_force = InForce(self)
         self.known_track = KnownTracks(self)
+        self.stocks: Stocks | None = None
+        """Kept here by `read_stocks`."""
         self._own: dict[TrainFacts | SectionFacts | StationFacts, None] = {}
         self._unshared: set[str] = set()
 

@@ -40,10 +40,13 @@ def _meet_station(day: Day, blockade: Blockade) -> None:
 
 
 def _meet_line(day: Day, closed: Closed, excepted: TrainFacts | None = None) -> None:
+    planned = day.planned
     met = sorted(
         leg
         for section, (closure, _) in closed.items()
         for leg in section.legs
+        if day.train_of[leg].off_plan
+        or (planned[2 * leg] < closure.end and planned[2 * leg + 1] >= closure.clear_by)
         if leg < day.planned_legs and day.train_of[leg] is not excepted and _meets(day, leg, closure)
     )
     across: set[int] = set()

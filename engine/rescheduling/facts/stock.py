@@ -121,18 +121,24 @@ class Stocks:
 
 
 def read_stocks(day: Day) -> Stocks:
-    return Stocks(day)
+    """Everyone who asks for a day's stocks gets the same, and must not change them."""
+    if day.stocks is None:
+        day.stocks = Stocks(day)
+    return day.stocks
 
 
 def _read_stock(station: StationFacts, planned: Schedule, expected: Schedule) -> Stock:
     day = planned.day
-    stock, ends = stated_stock(day, station), loose_ends(station, planned)
-    if _shortage(station, ends, ends, planned, stock.total):
-        far = [e for e in ends if station not in day.near or not day.now <= day.planned[e] <= day.recovery]
+    stock = stated_stock(day, station)
+    is_short = day is day.plain or read_stocks(day.plain)[station.index].assumed
+    if is_short:
+        ends = far = loose_ends(station, planned)
+        if day is not day.plain and station in day.near:
+            far = [event for event in ends if not day.now <= day.planned[event] <= day.recovery]
         stock.assumed = _shortage(station, ends, far, planned, stock.total)
     stock.free = stock.total
     stock.settled = {event for event in day.withdrawn if event % 2 and day.station_of[event] is station}
-    if day is day.plain:
+    if day is day.plain or not (is_short or stock.failed or day.in_force or day.off_plan or day.breakdowns):
         return stock
     past = [e for e in loose_ends(station, expected) if day.happened[e] and e not in stock.settled]
     _settle(station, stock, past, expected, turns_in_force(day, station))
@@ -152,15 +158,15 @@ def _shortage(
     station: StationFacts, events: list[int], counted: list[int], schedule: Schedule, stock: Counter[str]
 ) -> Counter[str]:
     """How many more units the departures among `counted` need, by type."""
-    times, wanted = schedule.times, set(counted)
-    level: Counter[str] = Counter(stock)
+    times, train_of, turn = schedule.times, schedule.day.train_of, station.quickest_turn
+    wanted, level = set(counted), dict(stock)
     lacking: Counter[str] = Counter()
-    for event in sorted(events, key=lambda e: (times[e] + e % 2 * station.quickest_turn, 1 - e % 2)):
-        kind = schedule.day.unit_type(event)
-        level[kind] += 1 if event % 2 else -1
-        if event % 2 == 0 and event in wanted:
-            lacking[kind] = max(lacking[kind], -level[kind])
-    return +lacking
+    for event in sorted(events, key=lambda e: 2 * (times[e] + turn) if e & 1 else 2 * times[e] + 1):
+        kind = train_of[event >> 1].unit_type
+        level[kind] = left = level.get(kind, 0) + (1 if event & 1 else -1)
+        if left < 0 and not event & 1 and event in wanted:
+            lacking[kind] = max(lacking[kind], -left)
+    return lacking
 
 
 def _settle(

@@ -1,6 +1,8 @@
 """Write out the trains' legs. A plan shares every train and leg that it can with the undisturbed day."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import compress
+from operator import is_not
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -43,27 +45,34 @@ class TrainWriter:
         self.day, self.plan, self.undisturbed = day, plan, undisturbed
         self._written: dict[int, TrainPlan] = {}
         """By index, each train as it was last written, since most are the same from one plan to the next."""
-        for stated in day.request.in_force or () if day.replanned else ():
-            if not stated.empty and stated is not undisturbed[index := day.train_named[stated.id].index]:
-                self._written[index] = stated
+        in_force = day.request.in_force or ()
+        for stated in compress(in_force, map(is_not, in_force, undisturbed)):
+            if not stated.empty:
+                self._written[day.train_named[stated.id].index] = stated
 
     def write(self, assignment: Assignment) -> list[TrainPlan]:
         day, schedule, usual = self.day, assignment.schedule, self.plan.unit_of
         changed = set(schedule.changed_trains)
         changed.update(day.train_of[leg] for leg in assignment.track.changes)
-        changed.update(
-            day.train_of[event >> 1] for event in (*assignment.platform.changes, *assignment.turns.changes)
-        )
+        changed.update(day.train_of[event >> 1] for event in assignment.platform.changes)
+        for departure, turn in assignment.turns.changes.items():
+            before = self.plan.turns.get(departure)
+            if turn is None or before is None or turn.direct != before.direct:
+                changed.add(day.train_of[departure >> 1])
+        trains = self.undisturbed.copy()
         for working in assignment.workings.values():
             for _, legs in working.runs:
                 train = day.train_of[legs[0]]
-                if train.empty or usual[train.index].unit != working.unit:
+                if train.empty:
                     changed.add(train)
+                elif train not in changed and usual[train.index].unit != working.unit:
+                    trains[train.index] = self._written[train.index] = self._with_unit(train, working.unit)
         units = (usual[train.index] for train in changed if not train.empty)
         untouched = {unit.unit: unit for unit in units if unit.unit not in assignment.workings}
-        worked = _worked([*untouched.values(), *assignment.workings.values()])
+        worked = _worked(
+            [*untouched.values(), *assignment.workings.values()], lambda leg: day.train_of[leg] in changed
+        )
         writer = _LegWriter(schedule, assignment.track, assignment.platform, worked)
-        trains = self.undisturbed.copy()
         for train in (train for train in changed if not train.empty):
             trains[train.index] = self._written[train.index] = self._train(train, writer)
         for train in day.empties:
@@ -71,6 +80,14 @@ class TrainWriter:
                 legs = [trusted(Leg, writer.fields(leg)) for leg in train.legs]
                 trains.append(TrainPlan(id=train.id, legs=legs, empty=True))
         return trains
+
+    def _with_unit(self, train: TrainFacts, unit: str) -> TrainPlan:
+        """A train that runs just as on the undisturbed day, but for its unit."""
+        usual, last = self.undisturbed[train.index], self._written.get(train.index)
+        legs = [{**vars(leg), "unit": unit} for leg in usual.legs]
+        if last and not (last.extra_stops or last.skipped_stops) and legs == list(map(vars, last.legs)):
+            return last
+        return TrainPlan(id=train.id, legs=[trusted(Leg, leg) for leg in legs])
 
     def _train(self, train: TrainFacts, writer: "_LegWriter") -> TrainPlan:
         day, schedule, usual = self.day, writer.schedule, self.undisturbed[train.index]
@@ -103,12 +120,13 @@ def _is_same(one: TrainPlan, other: TrainPlan) -> bool:
     )
 
 
-def _worked(units: Iterable[UnitWorking]) -> Worked:
+def _worked(units: Iterable[UnitWorking], is_wanted: Callable[[int], bool] = lambda leg: True) -> Worked:
     worked: Worked = {}
     for unit in units:
         for turn, legs in unit.runs:
-            worked.update(dict.fromkeys(legs, (unit.unit, False)))
-            worked[legs[0]] = unit.unit, not turn.direct
+            if is_wanted(legs[0]):
+                worked.update(dict.fromkeys(legs, (unit.unit, False)))
+                worked[legs[0]] = unit.unit, not turn.direct
     return worked
 
 

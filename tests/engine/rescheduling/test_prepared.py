@@ -1,10 +1,20 @@
+from random import Random
+
 import pytest
 from pydantic import ValidationError
 
+from engine.rescheduling.assignment.replay import Replay
+from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.prepared import PreparedDay
-from schemas.request import Request
+from engine.rescheduling.report import Rejected, Reporter
+from engine.rescheduling.report.warnings import list_warnings
+from engine.rescheduling.warming import undisturbed_result, warm
+from schemas.request import Request, Rules
+from schemas.result import Result
 from schemas.timetable import Railway
-from tests.railways import blockade, turning_pair
+from tests.guessing import guessed_schedule
+from tests.railways import blockade, crossing_pair, turning_pair
+from tests.random_incidents import EXTENSIONS, random_incident
 
 
 def split(request):
@@ -27,3 +37,55 @@ def test_the_incident_is_still_checked_against_the_railway():
     prepared, _ = split(turning_pair())
     with pytest.raises(ValidationError, match=r"Unknown train 'upp'. Did you mean 'up'"):
         prepared.request({"pins": [{"train": "upp", "action": "run"}]})
+
+
+def test_a_plan_in_force_is_still_checked_where_it_is_not_the_undisturbed_one():
+    prepared, _ = split(turning_pair())
+    up, down = undisturbed_result(prepared).trains
+    assert prepared.request({"in_force": [up, down]}).in_force[1] is down
+    for plans, fault in (
+        ([up, up], "listed twice"),
+        ([down, down], "listed twice"),
+        ([up, down.model_copy(update={"legs": up.legs})], "not the legs"),
+    ):
+        with pytest.raises(ValidationError, match=fault):
+            prepared.request({"in_force": plans})
+
+
+def test_a_day_that_a_request_does_not_share_is_not_used():
+    prepared, _ = split(turning_pair())
+    assert len(read_day(Request.model_validate(crossing_pair()), prepared).stations) == 2
+
+
+def some_plans(request, prepared, seed):
+    """What becomes of a few guessed schedules: their conflicts, or their results."""
+    replay, random = Replay(read_day(request, prepared)), Random(seed)
+    outcomes = [list_warnings(replay.inherited)]
+    for schedule in (guessed_schedule(replay.day, random) for _ in range(12)):
+        try:
+            outcomes.append(sorted(replay.conflicts(schedule)) or Reporter(replay).verified_result(schedule))
+        except Rejected as error:
+            outcomes.append(str(error))
+    return outcomes
+
+
+def test_a_warm_day_gives_what_a_fresh_one_does_whatever_it_has_served_before():
+    compared = 0
+    for seed in range(16):
+        extensions = Random(seed).sample(EXTENSIONS, 5)
+        prepared, incident = split(random_incident(seed, extensions, trains=6))
+        incident["rules"]["relax"] = True
+        warm(prepared, Rules(**incident["rules"]))
+        for _ in range(3):
+            request = prepared.request(incident)
+            outcomes = some_plans(request, prepared, seed)
+            fresh = Request.model_validate_json(request.model_dump_json(exclude_unset=True))
+            assert outcomes == some_plans(fresh, None, seed)
+            results = [outcome for outcome in outcomes if isinstance(outcome, Result)]
+            compared += len(results)
+            incident = {
+                **incident,
+                "now": incident["now"] + 7,
+                "in_force": results[0].trains if results else None,
+            }
+    assert compared > 100
