@@ -99,11 +99,14 @@ class Errands:
         result: T = outcome
         return result
 
-    def dismiss_idle(self) -> None:
+    def close(self) -> None:
+        self.dismiss_idle(after=-1)
+
+    def dismiss_idle(self, after: float = IDLE_SECONDS) -> None:
         with self._turn:
             for helper in list(self._idle):
                 spent = helper.process.poll() is not None or resident_bytes(helper.process) > SWOLLEN_BYTES
-                if spent or monotonic() - helper.idle_since > IDLE_SECONDS:
+                if spent or monotonic() - helper.idle_since > after:
                     self._idle.remove(helper)
                     helper.kill()
 

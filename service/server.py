@@ -77,6 +77,7 @@ def run_service(settings: Settings) -> None:
         WARM.budget = settings.warm_mb * MEGABYTE
         ERRANDS.seconds, ERRANDS.bytes = settings.import_seconds, int(settings.import_mb * MEGABYTE)
         workers = [stack.enter_context(start_worker(url, queue)) for queue in _queues(settings)]
+        stack.callback(ERRANDS.close)
         app = create_app(store, settings)
         server = _Server(app, [*children, *workers])
         stack.enter_context(doing_chores(store, settings, app.state.tally, app.state.bell))

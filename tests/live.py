@@ -80,7 +80,7 @@ class Service:
         return {(each.name, *each.labels.values()): each.value for family in found for each in family.samples}
 
 
-def _start(stack, *flags, **environment):
+def start(stack, *flags, **environment):
     launched = stack.enter_context(launch_service(*map(str, flags), **environment))
     client = httpx.Client(base_url=launched.url, timeout=2 * PATIENCE_SECONDS, trust_env=False)
     return Service(stack.enter_context(client), launched.process)
@@ -90,14 +90,14 @@ def _start(stack, *flags, **environment):
 def service(tmp_path_factory):
     """One `railmend serve` with a worker for each queue, shared by all. Leave nothing running on it."""
     with ExitStack() as stack:
-        yield _start(stack, "--data-dir", tmp_path_factory.mktemp("service"), "--workers", 1)
+        yield start(stack, "--data-dir", tmp_path_factory.mktemp("service"), "--workers", 1)
 
 
 @pytest.fixture
 def start_service(tmp_path):
     """Starts a service of the test's own, from flags and environment. All use `tmp_path / "data"`."""
     with ExitStack() as stack:
-        yield lambda *flags, **environment: _start(
+        yield lambda *flags, **environment: start(
             stack, "--data-dir", tmp_path / "data", *flags, **environment
         )
 

@@ -44,33 +44,34 @@ def cut_zeros(data_dir: Path) -> None:
 def repair(data_dir: Path) -> tuple[int, Path | None]:
     """Cut the file at its first damage. Returns how many bytes went, and where a copy of the whole is."""
     cut_zeros(data_dir)
-    if _check(data_dir).returncode == 0:
-        return 0, None
     if (path := _last_file(data_dir)) is None:
         raise CannotRepair(f"{data_dir / FOLDER} lacks one of its files. Restore a backup.")
+    if _passes_check(path):
+        return 0, None
     size, copy = path.stat().st_size, data_dir / f"damaged-{strftime('%Y%m%dT%H%M%S')}.aof"
     shutil.copyfile(path, copy)
-    if _check(data_dir, "--fix").returncode:
+    if not _passes_check(path, "--fix"):
         copy.replace(path)
-        raise CannotRepair(
-            f"The damage in {data_dir / FOLDER} is not in its latest writes. Restore a backup."
-        )
+        raise CannotRepair(f"{path} cannot be mended. Restore a backup.")
     return size - path.stat().st_size, copy
 
 
-def _check(data_dir: Path, *flags: str) -> subprocess.CompletedProcess[bytes]:
-    """The server is its own checker when it is called by that name."""
-    command = ["valkey-check-aof", *flags, str(_manifest(data_dir))]
-    return subprocess.run(command, executable=get_binary_path(), input=b"y\n", capture_output=True)
+def _passes_check(path: Path, *flags: str) -> bool:
+    """The server is its own checker when it is called by that name.
 
-
-def _manifest(data_dir: Path) -> Path:
-    return data_dir / FOLDER / "appendonly.aof.manifest"
+    It is given the one file: by way of the manifest it takes its own snapshots for damaged.
+    """
+    command = ["valkey-check-aof", *flags, str(path)]
+    return (
+        subprocess.run(command, executable=get_binary_path(), input=b"y\n", capture_output=True).returncode
+        == 0
+    )
 
 
 def _last_file(data_dir: Path) -> Path | None:
+    manifest = data_dir / FOLDER / "appendonly.aof.manifest"
     try:
-        entries = [shlex.split(line) for line in _manifest(data_dir).read_text().splitlines()]
+        entries = [shlex.split(line) for line in manifest.read_text().splitlines()]
     except (OSError, ValueError):
         return None
     paths = [data_dir / FOLDER / words[1] for words in entries if words[4:6] == ["type", "i"]]

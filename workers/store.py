@@ -172,10 +172,11 @@ class Store:
 
     def unfinished(self, *fields: str) -> list[list[str]]:
         """These fields of every job that is queued or running."""
-        patterns = [f"{job_key('*')}->{field}" for field in fields]
-        values: Any = self.redis.sort(_OPEN_JOBS, by="nosort", get=patterns)
-        texts = [(value or b"").decode() for value in values]
-        return [texts[start : start + len(fields)] for start in range(0, len(texts), len(fields))]
+        ids: Any = self.redis.smembers(_OPEN_JOBS)
+        asking = self.redis.pipeline(transaction=False)  # A full Redis refuses both MULTI and SORT.
+        for job_id in ids:
+            asking.hmget(job_key(job_id.decode()), list(fields))
+        return [[(value or b"").decode() for value in values] for values in asking.execute()]
 
     def ended_before(self, moment: float, skip: int, limit: int, among: str = ENDED_JOBS) -> list[str]:
         ids: Any = self.redis.zrangebyscore(among, "-inf", moment, skip, limit)

@@ -52,7 +52,10 @@ def repair(data_dir: DataDirOption = None) -> None:
             refuse(str(error))
         except OSError as error:
             refuse(f"{settings.data_dir}: {error.strerror}.")
-        say(f"Cut off {lost:,} bytes. The file as it was is {copy}." if copy else "The data is sound.")
+        if copy:
+            say(f"Cut off {lost:,} bytes. The file as it was is {copy}.")
+        else:
+            say("The latest writes are sound. If the service still does not start, restore a backup.")
 
 
 @contextmanager

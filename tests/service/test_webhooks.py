@@ -1,12 +1,15 @@
 import base64
 import hmac
 import json
+import ssl
+import subprocess
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 
 import pytest
 
-from tests.live import eventually
+from service import webhooks
+from tests.live import eventually, program
 
 SECRET = b"s" * 32
 
@@ -58,6 +61,28 @@ def test_events_are_signed_and_sent_until_they_are_taken(capfd, start_service, r
     assert first == repeat != other
     assert service.metrics()[("railmend_webhooks_pending",)] == 0
     assert "hidden" not in capfd.readouterr().err
+
+
+def test_a_private_authority_is_trusted_once_the_system_does(store, receiver, tmp_path, monkeypatch, caplog):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=receiver -addext"
+    arguments = [*request.split(), "subjectAltName=IP:127.0.0.1", "-out", certificate, "-keyout", key]
+    subprocess.run([program("openssl"), *arguments], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    receiver.get_request = lambda: (context.wrap_socket(receiver.socket.accept()[0], server_side=True), None)
+    url = f"https://127.0.0.1:{receiver.server_port}/hook"
+
+    def send():
+        store.announce("incidents", "7", "accepted", store.redis)
+        webhooks.distribute(store, [url])
+        webhooks.Sender(store, url, base64.b64encode(SECRET).decode()).send_due()
+
+    send()
+    assert (receiver.received, "certificate verify failed" in caplog.text) == ([], True)
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+    send()
+    eventually(lambda: receiver.received)
 
 
 def test_webhooks_need_a_secret(railmend, receiver):
