@@ -1,0 +1,1 @@
+"""What plans cost passengers."""
