@@ -4,6 +4,7 @@ from math import inf
 from time import monotonic
 
 from engine.rescheduling.assignment.replay import Replay
+from engine.rescheduling.dispatcher import Dispatcher
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.report import Reporter
@@ -90,6 +91,13 @@ def best_plan(request, model, whole_network=False):
     assert abs(result.objective - board.cost()) < 1e-6
     assert result.relaxations == []
     return result
+
+
+def waiting_plan(request):
+    """Every train runs, first come, first served. Verified, or None if the day locks up."""
+    replay = replay_of(request)
+    dispatcher = Dispatcher(replay)
+    return None if dispatcher.run().stuck else Reporter(replay).verified_result(dispatcher.schedule())
 
 
 def legs(result, name):

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from time import monotonic
 
+from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.improving.starts import TO_A_YARD, TURNING, Starts
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.repair import first_plan
 from engine.rescheduling.report.summary import tally
@@ -64,3 +66,22 @@ def _reweighed(problem: Problem, cancelling: int, delaying: int) -> Problem:
         for event, (delay, *others) in problem.hinges.items()
     }
     return replace(problem, parts=parts, hinges=hinges, misplace_cost=problem.misplace_cost * most)
+
+
+def other_policies(starts: Starts, best: Schedule, count: int) -> Iterator[tuple[str, Schedule]]:
+    """The same where the plan is the local search's: turning more or fewer of the trains that would wait."""
+    seen = {_figures(best)}
+    cancelled = _figures(best)[0]
+    for patience in (NEVER, -1, 15, 30, 5, 45):
+        drafts = [
+            starts.by_policy(replace(TURNING, patience=patience, reach=reach)) for reach in (0, TO_A_YARD)
+        ]
+        score = starts.bench.take_up(min(drafts, key=lambda draft: draft.score.value))
+        schedule = starts.bench.schedule()
+        if score.is_plan and len(seen) <= count and (figures := _figures(schedule)) not in seen:
+            seen.add(figures)
+            labels = {NEVER: "fewest cancellations", -1: "least delay"}
+            yield (
+                labels.get(patience, "less delay" if figures[0] > cancelled else "fewer cancellations"),
+                schedule,
+            )

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.day import Day, Detour, TrainFacts, events_of
 from engine.rescheduling.facts.grid import NEVER
-from engine.rescheduling.first_come import trapped_times
 from engine.rescheduling.problem import Hinge, Leeway, Link, Part, Problem
 
 # A loosened rule is priced in cancelled minutes, high enough that it is not worth having for its own sake.
@@ -106,8 +105,6 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
     links: list[Link] = []
     latest, hinges = day.floor.copy(), {}
     passing = {day.train_of[event >> 1] for event in day.disrupted_events if not day.happened[event]}
-    trapped = trapped_times(replay) if leeway.queues else {}
-    passing |= {day.train_of[event >> 1] for event in trapped}
     for train in day.trains:
         events = train.events
         if not train.off_plan and (day.happened[events[-1]] or day.planned[events[0]] > horizon):
@@ -125,8 +122,7 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
             hinges[event] = _hinges(day, event, terms, own_leeway, price)
             if not day.happened[event]:
                 recovered = max(terms.recovery_limit, day.recovery + own_leeway.later)
-                held = max(terms.delay_limit + own_leeway.hold, trapped.get(event, 0))
-                latest[event] = min(held, recovered)
+                latest[event] = min(terms.delay_limit + own_leeway.hold, recovered)
         for detour in train.detours:
             # A diversion's own events have no limit but its end's, even if the train never gets there.
             for event in reversed(events_of(detour.legs)[1:-1]):
@@ -140,7 +136,7 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
             parts.append(Part(train, range(legs[0], legs[-1] + 1), begun, 0, 0, 0, 0, needed=False))
             slack = day.grid.at_most(rules.max_delay) + leeway.hold
             for event in (event for event in parts[-1].events if not day.happened[event]):
-                latest[event] = max(day.soonest[event] + slack, trapped.get(event, 0))
+                latest[event] = day.soonest[event] + slack
     links += _block_links(replay)
     costs = [slope for own in hinges.values() for _, slope in own]
     costs += [cost for part in parts for cost in (part.cancel_cost, part.run_cost)]
@@ -157,7 +153,6 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
         span,
         price * MISPLACED_UNIT_PRICE,
         whole,
-        trapped,
     )
 
 

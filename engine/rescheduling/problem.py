@@ -26,8 +26,6 @@ class Leeway:
     misplace_units: bool = False
     everywhere: bool = False
     """Any train may be held longer or later, and not only those that pass a disrupted place."""
-    queues: bool = False
-    """A train that is under way may be held for as long as it would wait first come, first served."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +84,6 @@ class Problem:
     """Of each unit that ends the day in the wrong place, where the leeway allows it."""
     whole_costs: bool
     """Every plan costs a whole number, so a bound may be rounded up."""
-    trapped: Mapping[int, int]
-    """The times that `Leeway.queues` allows, by event."""
 
     @property
     def day(self) -> Day:

@@ -10,7 +10,7 @@ from time import monotonic
 
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.grid import NEVER
-from engine.rescheduling.facts.schedule import Schedule, as_expected, as_stated
+from engine.rescheduling.facts.schedule import Schedule, as_stated
 from engine.rescheduling.formulations.scip import BETTER_BY
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.scope import Scope
@@ -40,27 +40,6 @@ class SideBoard(Board):
     def offer(self, schedule: Schedule, cost: float) -> None:
         super().offer(schedule, cost)
         self._main.offer(schedule, cost)
-
-
-def undisturbed(problem: Problem) -> Schedule | None:
-    """Every train running as soon as it can, if that fits and nothing could cost less."""
-    day = problem.day
-    schedule = as_expected(day)
-    if schedule.flipped or problem.replay.conflicts(schedule):
-        return None
-    least = 0.0
-    for part in problem.parts:
-        delay = sum(
-            slope * max(0, problem.earliest[event] - kink)
-            for event in (part.events if part.train.off_plan else ())
-            for kink, slope in problem.hinges.get(event, ())
-        )
-        options = {True: part.run_cost + delay, False: part.cancel_cost}
-        if part.runs is False and part.legs.start < day.planned_legs:
-            return None
-        least += min(options.values()) if part.runs is None else options[part.runs]
-    least -= sum({link.departure: link.reward for link in problem.links}.values())
-    return schedule if problem.cost(schedule) <= max(least, 0) + BETTER_BY else None
 
 
 def still_in_force(replay: Replay) -> Schedule | None:
@@ -96,7 +75,6 @@ def contingency_problem(problem: Problem) -> Problem | None:
 
 
 def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem | None:
-    """Trapped trains take the times that are known to fit, which leaves less to choose."""
     day = problem.day
     hit = {day.train_of[leg] for leg in day.blocked}
     latest = {}
@@ -104,8 +82,8 @@ def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem
         allowed = hit_trains if part.train in hit or part.train.off_plan else steps
         for event in part.events:
             least = max(problem.earliest[event], day.soonest[event])
-            latest[event] = max(least + allowed, problem.trapped.get(event, 0))
-    return problem.narrowed(earliest=problem.trapped, latest=latest)
+            latest[event] = least + allowed
+    return problem.narrowed(latest=latest)
 
 
 def on_time_plan(problem: Problem, board: Board, deadline: float) -> None:
@@ -127,10 +105,10 @@ def _try(narrow: Problem | None, board: Board, deadline: float, seconds: float =
         Search(narrow, "compact", SideBoard(board), limit, enough=board.is_settled).run()
 
 
-def improve(problem: Problem, board: Board, deadline: float, patient: bool = True) -> None:
+def improve(problem: Problem, board: Board, deadline: float) -> None:
     """Free the trains of one period at a time, and re-plan them with all others fixed.
 
-    The periods lengthen whenever a whole sweep finds nothing. Unless `patient`, that ends the search.
+    The periods lengthen whenever a whole sweep finds nothing.
     """
     day, random = problem.day, Random(0)
     width = day.grid.at_least(FIRST_WINDOW_MINUTES)
@@ -146,8 +124,6 @@ def improve(problem: Problem, board: Board, deadline: float, patient: bool = Tru
             if free:
                 _try(_around(problem, best, free), board, deadline)
         if board.cost() > before - BETTER_BY:
-            if not patient:
-                return
             width += width // 2
 
 

@@ -1,5 +1,7 @@
 """Prepare a day before any incident needs it."""
 
+from engine.passengers.judge import judge_of
+from engine.rescheduling.dispatcher.railway import railway_tables
 from engine.rescheduling.facts.plain import plain_day
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.report.rolling_stock import quickest_hops
@@ -20,6 +22,9 @@ def warm(prepared: PreparedDay, rules: Rules | None = None) -> None:
     plain = plain_day(prepared, rules)
     warm_verifier(prepared, rules, undisturbed(plain).result)
     quickest_hops(plain)
+    railway_tables(plain, rules)
+    if prepared.railway.demand is not None or rules.objective == "passengers":
+        judge_of(plain, rules, prepared.railway.demand)
     prepared.train_by_id, plain.planned_array, plain.blocks  # noqa: B018
 
 

@@ -1,14 +1,17 @@
-"""The race: models and helpers in processes of their own, and a referee that trusts only verified plans."""
+"""The race, with each racer in a process of its own. Its policy is in `engine.rescheduling.racing`."""
 
 import gc
 from collections.abc import Callable
+from contextlib import closing
 
 from engine.rescheduling.formulations import scip
 from engine.rescheduling.prepared import PreparedDay
+from engine.rescheduling.racing.directing import run_race
+from engine.rescheduling.racing.referee import Listeners, Referee
 from schemas.request import Request
 from schemas.result import Progress, Result
 from workers.race.covering import Covering
-from workers.race.referee import Referee
+from workers.race.processes import Processes
 
 # Done on import, so that every process forked from here finds SCIP ready.
 scip.warm_up()
@@ -33,11 +36,9 @@ def race(
     gc.disable()  # A race makes many objects and few cycles, and each collection would walk the whole day.
     try:
         covering = Covering(request)
-        with Referee(covering.race_request, prepared, on_plan, on_progress, should_stop) as referee:
-            referee.race_models(start_from)
-            referee.handle_no_plan()
-            referee.compare()
-            result = referee.result()
+        with closing(Processes()) as processes:
+            listeners = Listeners(on_plan, on_progress, should_stop)
+            result = run_race(Referee(covering.race_request, prepared, processes, listeners), start_from)
         return covering.complete(result, should_stop)
     finally:
         if collecting:

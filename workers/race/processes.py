@@ -1,8 +1,8 @@
-"""Forked processes that report in lines of JSON, and that never outlive their parent."""
+"""Forked processes that report in typed messages, and that never outlive their parent."""
 
 import gc
-import json
 import os
+import pickle
 import select
 import signal
 import sys
@@ -10,12 +10,11 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
+from engine.rescheduling.racing.messages import Done, Message, Send
 from workers.children import collect_less, end_with_parent
 
-Message = dict[str, Any]
-Send = Callable[[Message], None]
+LENGTH_BYTES = 4
 
 
 @dataclass
@@ -27,12 +26,13 @@ class _Child:
 
 
 class Processes:
-    """Each child's last message has `done`, and `error` too if it raised or was killed from outside."""
+    """Each child's last message is `Done`, with an error if it raised or was killed from outside."""
 
     def __init__(self) -> None:
         self._children: dict[int, _Child] = {}
         self._dying: list[int] = []
         self._lifeline = os.pipe()
+        self.cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
     def is_running(self, name: str) -> bool:
         return any(child.name == name and not child.said_done for child in self._children.values())
@@ -62,17 +62,19 @@ class Processes:
             threading.Thread(target=self._exit_with_parent, daemon=True).start()
         if os.getppid() != parent:
             return
-        with os.fdopen(pipe, "w") as stream:
+        with os.fdopen(pipe, "wb") as stream:
 
             def send(message: Message) -> None:
-                print(json.dumps(message), file=stream, flush=True)
+                data = pickle.dumps(message)
+                stream.write(len(data).to_bytes(LENGTH_BYTES) + data)
+                stream.flush()
 
             try:
                 work(send)
             except Exception as error:
-                send({"done": True, "error": f"{type(error).__name__}: {error}"})
+                send(Done(f"{type(error).__name__}: {error}"))
             else:
-                send({"done": True})
+                send(Done())
 
     def _exit_with_parent(self) -> None:
         os.read(self._lifeline[0], 1)
@@ -85,13 +87,14 @@ class Processes:
             poll.register(pipe, select.POLLIN)
         for pipe, _ in poll.poll(max(0.0, seconds) * 1000):
             child, data = self._children[pipe], os.read(pipe, 1 << 20)
-            *lines, child.unread = (child.unread + data).split(b"\n")
-            for message in map(json.loads, lines):
-                child.said_done |= "done" in message
+            child.unread += data
+            while len(child.unread) >= (end := LENGTH_BYTES + int.from_bytes(child.unread[:LENGTH_BYTES])):
+                message: Message = pickle.loads(child.unread[LENGTH_BYTES:end])
+                child.unread, child.said_done = child.unread[end:], isinstance(message, Done)
                 messages.append((child.name, message))
             if not data:
                 if not child.said_done:
-                    messages.append((child.name, {"done": True, "error": "Its process ended unexpectedly."}))
+                    messages.append((child.name, Done("Its process ended unexpectedly.")))
                 self._end(pipe)
         return messages
 

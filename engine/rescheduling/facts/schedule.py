@@ -119,11 +119,14 @@ def as_stated(day: Day, plans: list[TrainPlan]) -> Schedule:
     """The schedule of a verified plan for this day."""
     moved: dict[int, int] = {}
     flipped: set[int] = set()
+    calls: set[int] = set()
     undisturbed = day.prepared.undisturbed.get(timing_key(day.request.rules), ())
     for plan, unchanged in zip(plans, chain(undisturbed, repeat(None)), strict=False):
         if plan is unchanged:
             continue
         for number, leg in day.number_legs(plan).items():
+            if leg.to in plan.extra_stops or leg.to in plan.skipped_stops:
+                calls.add(2 * number + 1)
             if leg.cancelled == (number < day.planned_legs):
                 flipped.add(number)
             for event, time in enumerate(
@@ -131,4 +134,4 @@ def as_stated(day: Day, plans: list[TrainPlan]) -> Schedule:
             ):
                 if time is not None and day.grid.at(time) != day.planned[event]:
                     moved[event] = day.grid.at(time)
-    return Schedule(day, moved, frozenset(flipped))
+    return Schedule(day, moved, frozenset(flipped), calls=frozenset(calls))

@@ -2,9 +2,10 @@
 
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.report.passengers import Passengers
 from engine.rescheduling.report.relaxations import list_relaxations
 from engine.rescheduling.report.rolling_stock import describe_rolling_stock
-from engine.rescheduling.report.summary import summarise
+from engine.rescheduling.report.summary import summarise, tally
 from engine.rescheduling.report.trains import TrainWriter
 from engine.rescheduling.report.undisturbed import undisturbed
 from engine.rescheduling.verifier import Verifier
@@ -22,6 +23,14 @@ class Reporter:
         self.undisturbed = self._usual.result
         self.verifier = Verifier(replay.day, self.undisturbed)
         self._trains = TrainWriter(replay.day, replay.inherited.timetabled, self.undisturbed.trains)
+        self.passengers = Passengers(replay)
+        self._for_passengers = replay.day.request.rules.objective == "passengers"
+
+    def cost(self, schedule: Schedule) -> float:
+        """By the request's objective, but for unit swaps, which only an assignment shows."""
+        if self._for_passengers:
+            return self.passengers.cost(self.passengers.losses(schedule))
+        return tally(schedule).cost.total
 
     def verified_result(self, schedule: Schedule) -> Result:
         """The schedule as a whole, verified plan, with the status `feasible`."""
@@ -30,9 +39,14 @@ class Reporter:
         if assignment is None:
             raise Rejected("The schedule could not be given tracks and units.")
         summary = summarise(replay, assignment)
+        passengers, buses = self.passengers.report(schedule)
         result = Result(
             status="feasible",
-            objective=summary.cost.total,
+            objective=self.passengers.cost(passengers)
+            if passengers and self._for_passengers
+            else summary.cost.total,
+            passengers=passengers,
+            buses=buses,
             relaxations=list_relaxations(replay, schedule),
             summary=summary,
             rolling_stock=describe_rolling_stock(replay, assignment, self._usual.stock),

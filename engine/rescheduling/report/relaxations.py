@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.day import Day, TrainFacts
 from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.objectives import binds_recovery
 from engine.rescheduling.parts import allowed_cuts, event_terms, is_excused
 from engine.rescheduling.problem import missing_units
 from schemas.result import Relaxation
@@ -15,6 +16,9 @@ ORDER = ("short_turn", "max_delay", "recovery", "unit_balance")
 def list_relaxations(replay: Replay, schedule: Schedule) -> list[Relaxation]:
     day = replay.day
     found = [item for train in schedule.changed_trains for item in _of_train(day, train, schedule)]
+    if day.request.rules.objective == "passengers":
+        rules = ("max_delay", "recovery") if binds_recovery(day.request) else ("max_delay",)
+        return sorted((item for item in found if item.rule in rules), key=lambda item: ORDER.index(item.rule))
     for (index, kind), count in sorted(missing_units(replay, schedule).items()):
         station = day.stations[index]
         units = f"{count} {kind + ' ' if kind else ''}unit{'s' if count > 1 else ''}"

@@ -2,10 +2,17 @@
 
 import pytest
 
-from engine.rescheduling.relaxing import stand_by_plan
-from engine.rescheduling.report import Reporter
 from schemas.clock import Clock
-from tests.railways import blockade, crossing_pair, legs, line, replay_of, times, train, turning_pair
+from tests.railways import (
+    blockade,
+    crossing_pair,
+    legs,
+    line,
+    times,
+    train,
+    turning_pair,
+    waiting_plan,
+)
 
 ONE_TRACK = [blockade("KL", "07:30", "09:00", tracks=1)]
 CUT_IN_TWO = [blockade("LM", "08:05", "09:00")]
@@ -201,8 +208,7 @@ def test_a_stand_by_plan_lets_a_delay_die_out_in_less_than_whole_minutes():
     request = line(
         "KL", trains, [blockade("KL", "07:30", "08:02")], {"K": {"units": 6}}, {"KL": {"tracks": 1}}, rules
     )
-    replay = replay_of(request)
-    plan = Reporter(replay).verified_result(stand_by_plan(replay))
+    plan = waiting_plan(request)
     assert [legs(plan, str(start))[0].departure - start for start in starts] == [70, 50, 30, 10, 0, 0]
 
 

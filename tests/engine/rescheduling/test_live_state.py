@@ -6,11 +6,18 @@ from pydantic import ValidationError
 from engine.rescheduling.admission import admit
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
-from engine.rescheduling.first_come import first_come_first_served
-from engine.rescheduling.report import Reporter
 from engine.rescheduling.report.warnings import list_warnings
 from schemas.request import Request
-from tests.railways import blockade, crossing_pair, legs, line, replay_of, times, train, turning_pair
+from tests.railways import (
+    blockade,
+    crossing_pair,
+    legs,
+    line,
+    times,
+    train,
+    turning_pair,
+    waiting_plan,
+)
 from workers.race import race
 
 SINGLE = {"KL": {"tracks": 1}}
@@ -297,8 +304,7 @@ def test_first_come_waits_for_a_train_that_was_overtaken_in_the_past(last, expec
     request["timetable"]["trains"].append(last)
     request["network"]["stations"][0]["units"] = 3
     request["rules"]["relax"] = True
-    replay = replay_of(request)
-    assert times(Reporter(replay).verified_result(first_come_first_served(replay)), "last") == [expected]
+    assert times(waiting_plan(request), "last") == [expected]
 
 
 def test_a_block_whose_unit_has_left_on_another_train_is_swapped(solve):
@@ -314,5 +320,4 @@ def test_a_block_whose_unit_has_left_on_another_train_is_swapped(solve):
 
 def test_first_come_keeps_a_pinned_train_however_late_its_unit():
     request = shuttle(80, now="08:05", pins=[{"train": "back", "action": "run"}], rules={"relax": True})
-    replay = replay_of(request)
-    assert times(Reporter(replay).verified_result(first_come_first_served(replay)), "back") == ["09:35-09:45"]
+    assert times(waiting_plan(request), "back") == ["09:35-09:45"]

@@ -3,13 +3,12 @@ from random import Random
 import pytest
 
 from engine.rescheduling.facts.schedule import Schedule
-from engine.rescheduling.first_come import first_come_first_served
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.report import Rejected, Reporter
 from engine.rescheduling.search import lp_bound
 from engine.rescheduling.waiting import wait_it_out
 from schemas.request import MODEL_NAMES
-from tests.railways import best_plan, replay_of
+from tests.railways import best_plan, replay_of, waiting_plan
 from tests.random_incidents import EXTENSIONS, random_incident
 
 ALONE = [(seed, (extension,)) for extension in EXTENSIONS for seed in range(4)]
@@ -78,9 +77,7 @@ def test_first_come_first_served_nearly_always_gives_a_verified_plan():
     for seed, extensions in ALONE:
         request = random_incident(seed, (*extensions, "delays"))
         request["rules"]["relax"] = True
-        replay = replay_of(request)
-        if (schedule := first_come_first_served(replay)) is not None:
-            planned += Reporter(replay).verified_result(schedule).has_plan
+        planned += waiting_plan(request) is not None
     assert planned >= 0.9 * len(ALONE)
 
 

@@ -8,12 +8,12 @@ import pytest
 
 from engine.rescheduling.formulations import FORMULATIONS
 from engine.rescheduling.formulations.compact import Compact
+from engine.rescheduling.racing.racers import Racers
 from engine.rescheduling.verifier import verify
 from schemas.request import MODEL_NAMES, Request
 from tests.railways import blockade, crossing_pair, line, times, train, turning_pair
 from workers.race import race
 from workers.race.processes import Processes
-from workers.race.tasks import Tasks
 
 ONE_TRACK = [blockade("KL", "07:30", "09:00", tracks=1)]
 RELAX = {"relax": True}
@@ -47,7 +47,7 @@ def test_a_model_alone_wins_with_its_proof(model, scope):
 
 
 def test_an_incident_that_disturbs_nothing_needs_no_model(monkeypatch):
-    monkeypatch.setattr(Tasks, "run_model", hang)
+    monkeypatch.setattr(Racers, "run_model", hang)
     result = run(
         crossing_pair(blockades=[blockade("KL", "07:30", "08:01", tracks=1)], sections={"KL": {"tracks": 3}})
     )
@@ -83,7 +83,7 @@ def test_a_crash_sinks_only_its_own_racer(monkeypatch, crash):
 
 
 def test_with_every_model_hung_the_limit_holds_and_the_repaired_plan_wins(monkeypatch):
-    monkeypatch.setattr(Tasks, "run_model", lambda *_: os.kill(os.getpid(), signal.SIGSTOP))
+    monkeypatch.setattr(Racers, "run_model", lambda *_: os.kill(os.getpid(), signal.SIGSTOP))
     result = run(crossing_pair(blockades=ONE_TRACK), {"time_limit": 3})
     assert (result.status, result.winner, result.bound) == ("feasible", "repair", 0)
     assert run(crossing_pair(blockades=ONE_TRACK), {"time_limit": 0.3, "scope": "full"}).status == "unknown"
@@ -100,7 +100,7 @@ def test_a_plan_that_the_verifier_rejects_is_never_returned(monkeypatch):
 
 def test_stopping_keeps_the_best_plan_and_a_later_race_resumes_from_it(monkeypatch):
     plans, progress = [], []
-    monkeypatch.setattr(Tasks, "run_model", hang)
+    monkeypatch.setattr(Racers, "run_model", hang)
     stopped = run(
         crossing_pair(blockades=ONE_TRACK),
         {"time_limit": 3600},
@@ -110,7 +110,7 @@ def test_stopping_keeps_the_best_plan_and_a_later_race_resumes_from_it(monkeypat
     )
     assert (stopped.status, stopped.objective) == ("feasible", plans[-1].objective)
     assert {report.status for report in progress[0].models} == {"running"}
-    monkeypatch.setattr(Tasks, "repair", hang)
+    monkeypatch.setattr(Racers, "repair", hang)
     resumed = run(crossing_pair(blockades=ONE_TRACK), should_stop=lambda: True, start_from=stopped)
     assert resumed.trains == stopped.trains
 
@@ -153,27 +153,33 @@ def loosened(result):
     ]
 
 
-def test_first_trains_are_cut_further_out():
+def test_where_cancelling_is_cheap_trains_are_cut_further_out():
     trains = [
         train("up", "JKLM", "07:50", "08:00", "08:00", "08:10", "08:11", "08:19"),
         train("down", "MLKJ", "08:04", "08:12", "08:13", "08:23", "08:23", "08:33"),
     ]
     # At L the turn would take until 08:20, seven late. At K there is time.
-    rules = {**RELAX, "turn_direct": 10}
+    rules = {**RELAX, "turn_direct": 10, "cancel_weight": 1}
     result = run(line("JKLM", trains, [blockade("LM", "07:55", "09:00")], rules=rules))
     assert (result.status, result.bound) == ("feasible", None)
     assert loosened(result) == [("short_turn", "up", "K", 1), ("short_turn", "down", "K", 1)]
 
 
-def test_then_they_are_held_longer():
-    result = run(
-        turning_pair(blockades=[blockade("LM", "08:05", "09:00")], rules={**RELAX, "turn_direct": 16})
-    )
-    assert loosened(result) == [("max_delay", "up", 1), ("max_delay", "down", 1)]
-    assert (result.objective, result.contingency.relaxed) == (800 + 24, True)
+@pytest.mark.parametrize(
+    ("cancel_weight", "over_limit", "cost"),
+    [
+        (5, 1, 5 * 16 + 4 * 6),  # Both turn, and their second halves leave six minutes late.
+        (50, 44, 8 * 49),  # Both wait for the line.
+    ],
+)
+def test_a_loosened_plan_is_chosen_by_its_cost(cancel_weight, over_limit, cost):
+    rules = {**RELAX, "turn_direct": 16, "cancel_weight": cancel_weight}
+    result = run(turning_pair(blockades=[blockade("LM", "08:05", "09:00")], rules=rules))
+    assert loosened(result) == [("max_delay", "up", over_limit), ("max_delay", "down", over_limit)]
+    assert (result.objective, result.contingency.relaxed) == (cost, True)
 
 
-def test_a_train_trapped_behind_a_late_one_is_held_and_those_not_yet_started_keep_the_rules():
+def test_trains_trapped_behind_a_late_one_are_held():
     trains = [
         train("late", "KL", "08:00", "08:10"),
         train("trapped", "KL", "08:05", "08:15"),
@@ -183,18 +189,23 @@ def test_a_train_trapped_behind_a_late_one_is_held_and_those_not_yet_started_kee
     state = {"delays": [{"train": "late", "station": "L", "minutes": 40}]}
     single, stations = {"KL": {"tracks": 1}}, {"K": {"units": 3}}
     result = run(line("KL", trains, [], stations, single, RELAX, now="08:08", state=state))
-    assert loosened(result) == [("max_delay", "trapped", 37 - 5)]
-    assert (times(result, "trapped"), times(result, "next")) == (["08:05-08:52"], ["x"])
+    assert loosened(result) == [("max_delay", "trapped", 37 - 5), ("max_delay", "next", 29 - 5)]
+    assert (times(result, "trapped"), times(result, "next")) == (["08:05-08:52"], ["08:15-08:54"])
 
 
-def test_then_the_recovery_is_later():
+def test_the_recovery_may_be_later():
     result = run(crossing_pair(blockades=[blockade("KL", "07:30", "08:04", "08:13")], rules=RELAX))
     assert (loosened(result), times(result, "up")) == ([("recovery", "up", 1)], ["08:04-08:14"])
 
 
-def test_last_a_unit_is_left_out_of_place_with_the_run_that_puts_it_back():
+def test_a_unit_may_be_left_out_of_place_with_the_run_that_puts_it_back():
     result = run(
-        line("KL", [train("up", "KL", "08:00", "08:10")], [blockade("KL", "07:30", "11:00")], rules=RELAX)
+        line(
+            "KL",
+            [train("up", "KL", "08:00", "08:10")],
+            [blockade("KL", "07:30", "11:00")],
+            rules={**RELAX, "cancel_weight": 1},
+        )
     )
     assert loosened(result) == [("unit_balance", "L", 1)]
     assert not result.rolling_stock.feasible

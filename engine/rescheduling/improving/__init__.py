@@ -1,0 +1,1 @@
+"""Local search over the forward dispatcher's decisions: whom to hold, where to turn, who goes first."""

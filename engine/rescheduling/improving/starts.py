@@ -1,0 +1,173 @@
+"""Whole plans to start from: those that a dispatcher would think of, and those that a model has found."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from engine.rescheduling.dispatcher import UNIT_WAIT_MINUTES
+from engine.rescheduling.dispatcher.decisions import Kind
+from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.facts.grid import NEVER
+from engine.rescheduling.facts.lines import permitted_tracks
+from engine.rescheduling.facts.schedule import Schedule
+from engine.rescheduling.improving.cutting import Cutting
+from engine.rescheduling.improving.scoring import Draft, Workbench
+
+TO_A_YARD, TO_ITS_END = -1, 1_000
+REACHES = (0, 1, 2, 3, TO_A_YARD, TO_ITS_END)
+PATIENCES = (-1, 5, 10, 15, 20, 30, 45, 58)
+UNIT_WAITS = (5, 15, 30, 58)
+MAX_SIDES = 4
+
+
+@dataclass(frozen=True)
+class Policy:
+    """A rule for every train that meets a disruption."""
+
+    patience: float = NEVER
+    """Trains that would wait longer than this many minutes are turned. Below 0, all that meet it are."""
+    reach: int = 0
+    """How many turning places further out than the nearest, or `TO_A_YARD`."""
+    reach_at: Mapping[int, int] = field(default_factory=dict)
+    """The same for the side of the disruption at one station."""
+    unit_wait: float = UNIT_WAIT_MINUTES
+    thinning: int = 0
+    """Where trains can still pass, every nth of each direction is turned."""
+    diverts: bool = False
+
+
+WAITING = Policy()
+TURNING = Policy(patience=-1, unit_wait=15)
+
+
+class Starts:
+    def __init__(self, bench: Workbench) -> None:
+        self.bench, self.day = bench, bench.day
+        self.cutting = Cutting(self.day, bench.decisions)
+        self.hit = _hit_trains(self.day)
+
+    def by_policy(self, policy: Policy, afresh: bool = True) -> Draft:
+        """Without `afresh`, trains that the policy leaves alone are cut as in the plan in force."""
+        bench, day = self.bench, self.day
+        bench.start_afresh()
+        for train in day.off_plan if afresh else ():
+            self.cutting.set_gaps(train, [])
+        passed: dict[int, int] = {}
+        for train, (first, last, wait) in self.hit.items():
+            side = day.station_of[2 * first].index
+            passed[side] = passed.get(side, 0) + (not wait)
+            thinned = policy.thinning and not wait and passed[side] % policy.thinning == 0
+            if wait > policy.patience or thinned:
+                detours = self.cutting.detours(train) if policy.diverts else []
+                if not (detours and self.cutting.divert(train, detours[0])):
+                    self._turn(train, first, last, policy)
+        score = bench.score(policy.unit_wait)
+        bench.keep()
+        return bench.draft(score)
+
+    def first_policies(self) -> list[Policy]:
+        """A few that suit most incidents, for the first plan."""
+        if not self.hit:
+            return [replace(WAITING, unit_wait=5)] if self.day.off_plan else []
+        if not any(wait for _, _, wait in self.hit.values()):
+            return []
+        turning = replace(TURNING, patience=15)
+        return [turning, replace(turning, reach=TO_A_YARD)]
+
+    def variations(self) -> list[Callable[[Policy], list[Policy]]]:
+        """Each gives the policies that differ from one in a single respect."""
+
+        def of(name: str, values: Iterable[object]) -> Callable[[Policy], list[Policy]]:
+            return lambda policy: [replace(policy, **{name: value}) for value in values]  # type: ignore[arg-type]
+
+        def at(side: int) -> Callable[[Policy], list[Policy]]:
+            return lambda policy: [
+                replace(policy, reach_at={**policy.reach_at, side: reach})
+                for reach in (REACHES if policy.patience < longest or policy.thinning else ())
+            ]
+
+        waits = [wait for _, _, wait in self.hit.values()]
+        longest = max(waits, default=0)
+        return [
+            of(
+                "patience",
+                [*(patience for patience in PATIENCES if patience < longest), NEVER] if waits else (),
+            ),
+            of("thinning", () if all(waits) else (0, 2, 3)),
+            *map(at, self._sides()),
+            of("unit_wait", UNIT_WAITS),
+            of("diverts", (False, True) if self.day.request.network.diversions else ()),
+        ]
+
+    def from_schedule(self, schedule: Schedule, tracks: Mapping[int, int]) -> Draft:
+        """Decisions under which the dispatcher comes as near to this plan as it can."""
+        bench, day, times = self.bench, self.day, schedule.times
+        made: tuple[dict[int, int], ...] = tuple({} for _ in Kind)
+        made[Kind.RUNS].update({leg: int(leg >= day.planned_legs) for leg in schedule.flipped})
+        made[Kind.RUNS].update({leg: 0 for leg in day.dropped if leg < day.planned_legs})
+        made[Kind.CALLS].update({event >> 1: 1 for event in schedule.calls})
+        for event, time in schedule.moved.items():
+            before = event - 1 if event % 2 else schedule.partner[event]
+            ready = 0 if before < 0 else times[before] + day.least_gap(event, times[before])
+            if not day.happened[event] and time > max(ready, day.floor[event]):
+                made[Kind.NOT_BEFORE][event] = time
+        usual = bench.dispatcher.planned_track
+        for leg, track in tracks.items():
+            if track != usual[leg] and not day.happened[2 * leg]:
+                made[Kind.TRACK][leg] = track
+        bench.decisions.restore(made)
+        score = bench.score()
+        bench.keep()
+        return bench.draft(score)
+
+    def _sides(self) -> list[int]:
+        ends = [e for first, last, _ in self.hit.values() for e in (2 * first, 2 * last + 1)]
+        stations = [self.day.station_of[event].index for event in ends]
+        return sorted(set(stations), key=stations.count, reverse=True)[:MAX_SIDES]
+
+    def _turn(self, train: TrainFacts, first: int, last: int, policy: Policy) -> None:
+        points = self.cutting.points(train)
+        before = [point for point in reversed(points) if point <= first]
+        beyond = [point for point in points if point > last]
+        if before and beyond:
+            ends = [
+                self._choose(train, own, policy.reach_at.get(self.day.station_of[event].index, policy.reach))
+                for own, event in ((before, 2 * first), (beyond, 2 * last + 1))
+            ]
+            self.cutting.cancel(train, *ends)
+
+    def _choose(self, train: TrainFacts, points: list[int], reach: int) -> int:
+        if reach == TO_A_YARD:
+            stations = self.day.stations
+            return next((p for p in points if stations[self.cutting.station_at(train, p)].yard), points[-1])
+        return points[min(reach, len(points) - 1)]
+
+
+def _hit_trains(day: Day) -> dict[TrainFacts, tuple[int, int, float]]:
+    """Each with the first and last leg on which it meets a disruption, and the minutes that it must wait."""
+    hit: dict[TrainFacts, tuple[int, int, float]] = {}
+    for leg in sorted(day.blocked, key=lambda leg: (day.soonest[2 * leg], leg)):
+        if not day.happened[2 * leg] and leg not in day.called_off:
+            first, last, wait = hit.get(day.train_of[leg], (leg, leg, 0))
+            hit[day.train_of[leg]] = (
+                min(first, leg),
+                max(last, leg),
+                max(wait, day.grid.minutes(_wait(day, leg))),
+            )
+    return hit
+
+
+def _wait(day: Day, leg: int) -> int:
+    """How long the leg is kept from every track, or from one of its stations."""
+    section, enters = day.section_of[leg], day.soonest[2 * leg]
+    leaves = day.soonest[2 * leg + 1]
+    opens = min(
+        max((c.end for c in section.closures if track in c.tracks and c.bars(enters, leaves)), default=enters)
+        for track in permitted_tracks(day, leg)
+    )
+    shut = (
+        shutdown.end - day.soonest[event]
+        for event in (2 * leg, 2 * leg + 1)
+        for shutdown in day.station_of[event].shutdowns
+        if shutdown.start <= day.soonest[event]
+    )
+    return max([opens - enters, *shut])

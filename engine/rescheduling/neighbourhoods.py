@@ -1,0 +1,110 @@
+"""Problems for the models where the objective is not theirs: priced by loads, or close to a good plan."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from engine.passengers.counting import Counting
+from engine.rescheduling.assignment.replay import Replay
+from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.facts.reading import read_day
+from engine.rescheduling.facts.schedule import Schedule, as_planned
+from engine.rescheduling.parts import build_problem
+from engine.rescheduling.problem import Hinge, Leeway, Part, Problem
+from schemas.request import Rules
+
+PERIOD_MINUTES = 30
+EARLIER_MINUTES, LATER_MINUTES = 8, 4
+"""How far an event may move from its time in the plan."""
+LEAST_WEIGHT = 0.01
+"""Per minute of delay, so that no train waits for nothing."""
+
+
+def under_thesis_rules(replay: Replay) -> Replay:
+    """The same incident for the `trains` objective. Its plans are plans for `passengers` too."""
+    request = replay.day.request
+    limit = request.rules.max_delay if "max_delay" in request.rules.model_fields_set else Rules().max_delay
+    rules = request.rules.model_copy(
+        update={"objective": "trains", "max_delay": min(limit, Rules().max_delay)}
+    )
+    return Replay(read_day(request.model_copy(update={"rules": rules}), replay.day.prepared))
+
+
+def load_priced(replay: Replay, counting: Counting) -> Problem | None:
+    """A delay costs what those who alight lose, and a cancelled part its riders' wait for the next train."""
+    if (problem := build_problem(replay)) is None:
+        return None
+    day, load = replay.day, counting.loads(as_planned(counting.day))
+    parts = [
+        replace(part, cancel_cost=float(load[part.legs].max()) * _gap(day, part.legs.start), run_cost=0)
+        if part.legs.start < day.planned_legs
+        else replace(part, run_cost=0)
+        for part in problem.parts
+    ]
+    hinges = {event: _hinge(day, load, event) for event in problem.hinges}
+    return replace(problem, parts=parts, hinges=hinges, whole_costs=False)
+
+
+def retimings(
+    replay: Replay, best: Callable[[], Schedule | None], counting: Counting | None
+) -> Iterator[tuple[Problem, float]]:
+    """Period by period, the problem of ordering the best plan's trains, and that plan's cost in it."""
+    day = replay.day
+    width, start = day.grid.at_least(PERIOD_MINUTES), day.now
+    while (schedule := best()) is not None and counting and not (schedule.calls or schedule.buses):
+        if start > min(day.reopens + width, max(schedule.moved.values(), default=0)):
+            return
+        late = (event for event, time in schedule.moved.items() if start <= time < start + width)
+        if free := {day.train_of[event >> 1] for event in late if not day.happened[event]}:
+            problem = _around(replay, schedule, free, start, counting.loads(schedule))
+            if problem is not None:
+                yield problem, problem.cost(schedule)
+        start += width
+
+
+def _around(
+    replay: Replay, schedule: Schedule, free: set[TrainFacts], start: int, load: np.ndarray
+) -> Problem | None:
+    """Every train runs the legs that it does in the plan. Those that are `free` may move a little."""
+    day, times, steps = replay.day, schedule.times, replay.day.grid.at_least
+    if any(leg >= day.planned_legs for leg in schedule.flipped):
+        return None
+    earliest, latest, parts, hinges = times.copy(), times.copy(), [], {}
+    limit = day.grid.at_most(day.request.rules.max_delay)
+    for train in sorted({*schedule.changed_trains, *day.off_plan}, key=lambda train: train.index):
+        for runs, group in groupby(train.legs, key=schedule.runs.__getitem__):
+            legs = list(group)
+            parts.append(Part(train, range(legs[0], legs[-1] + 1), runs, 0, 0, 0, 0, needed=False))
+            for event in parts[-1].events if runs else ():
+                hinges[event] = _hinge(day, load, event)
+                if train in free and times[event] >= start and not day.happened[event]:
+                    earliest[event] = day.slot(
+                        event, max(day.floor[event], times[event] - steps(EARLIER_MINUTES))
+                    )
+                    latest[event] = max(
+                        times[event], min(times[event] + steps(LATER_MINUTES), day.planned[event] + limit)
+                    )
+    span = day.now, max(schedule.moved.values()) + steps(LATER_MINUTES)
+    leeway = Leeway(misplace_units=True)
+    return Problem(replay, leeway, parts, [], earliest, latest, hinges, span, 0, whole_costs=False).narrowed()
+
+
+def _hinge(day: Day, load: np.ndarray, event: int) -> tuple[Hinge, ...]:
+    """Those on board lose their time at the end of the leg where they leave; a tenth are taken to at each."""
+    leg = event >> 1
+    onward = load[leg + 1] if leg + 1 in day.train_of[leg].legs else 0
+    people = max(load[leg] - onward, load[leg] / 10) if event % 2 else 0
+    return ((day.planned[event], (float(people) + LEAST_WEIGHT) * day.grid.step / 60),)
+
+
+def _gap(day: Day, leg: int) -> float:
+    """Minutes until the next train the same way, or until the disruption is over if that meets it too."""
+    time, give_up = day.planned[2 * leg], day.request.rules.give_up
+    others = (
+        o for o in day.section_of[leg].legs if day.forward[o] == day.forward[leg] and o not in day.blocked
+    )
+    return min(
+        [give_up, *(day.grid.minutes(day.planned[2 * o] - time) for o in others if day.planned[2 * o] > time)]
+    )
