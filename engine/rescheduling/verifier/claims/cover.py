@@ -4,6 +4,7 @@ from functools import partial
 
 from engine.rescheduling.verifier.plan import Plan
 from engine.rescheduling.verifier.verdict import Verdict
+from schemas.clock import LAST_HOUR
 from schemas.composition import Formed, Movement
 
 
@@ -21,15 +22,19 @@ def check_cover(verdict: Verdict, plan: Plan) -> None:
     unworked = [_way(service) for service in cover.services if not service.composition and not service.empty]
     expect("cover.without_units", [_way(movement) for movement in cover.without_units], unworked)
     short = bool(cover.without_units or cover.seats_short or cover.storage_short)
-    if cover.covered is short or (cover.covered is None and cover.optimal and not short):
+    if cover.covered is short or (cover.covered is None and cover.optimal):
         verdict.broken(
             "cover", f"The compositions are {'' if short else 'not '}short, but `covered` says otherwise."
         )
+    overfull = {(full.station, full.night) for full in cover.storage_short}
+    expect("The number of overfull stations", len(cover.storage_short), len(overfull))
     for full in cover.storage_short:
         station = network.station_by_id.get(full.station)
         room = station and (station.night_storage if full.night else station.day_storage)
-        if station is None or full.units <= full.capacity or room not in (None, full.capacity):
+        if not (room == full.capacity < full.units and full.time <= LAST_HOUR * 3600):
             verdict.broken("cover", f"{full.station} is not overfull as stated.", place=full.station)
+    misplaced = {(place.station, place.unit_type) for place in cover.misplaced}
+    expect("The number of stations with misplaced units", len(cover.misplaced), len(misplaced))
     for place in cover.misplaced:
         if place.station not in network.station_by_id or place.unit_type not in kinds or not place.units:
             verdict.broken("cover", f"No unit of type {place.unit_type} is misplaced at {place.station}.")

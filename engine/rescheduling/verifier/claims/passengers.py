@@ -12,6 +12,7 @@ from engine.rescheduling.verifier.passengers.planned import PlannedJourneys
 from engine.rescheduling.verifier.passengers.recount import Recount, planned_journeys
 from engine.rescheduling.verifier.plan import Course, Journey, Plan
 from engine.rescheduling.verifier.reading import read_retimings
+from engine.rescheduling.verifier.trains import check_pace, check_past
 from engine.rescheduling.verifier.verdict import Verdict, is_close
 from schemas.buses import BusPlan, BusTrip
 from schemas.clock import Clock
@@ -60,12 +61,17 @@ def losses_of(verdict: Verdict, retimings: list[Retiming]) -> Losses | None:
     def count() -> tuple[Losses | None, list[Violation]]:
         own = Verdict(verdict.known)
         changed = read_retimings(own, retimings)
+        for journey in changed or ():
+            check_past(own, journey.movements)
+            for run in journey.runs:
+                check_pace(own, journey, run)
         return None if changed is None else _losses(
             own, changed, changed, _recount(own, changed)
         ), own.violations
 
     losses, violations = verdict.known.once(("losses", key_of(retimings)), count)
-    verdict.violations += violations
+    for found in violations:
+        verdict.broken("comparison", f"In a plan for comparison: {found.message}", found.trains, found.place)
     return losses
 
 

@@ -3,6 +3,7 @@
 from math import inf
 
 from engine.rescheduling.verifier.verdict import TOLERANCE, Verdict
+from schemas.request import MODEL_NAMES
 from schemas.result import ModelReport, Moment, Result
 
 NO_MODEL = "repair"
@@ -26,8 +27,11 @@ def check_proof(verdict: Verdict, result: Result, cost: float) -> None:
     names = [report.name for report in result.models]
     if len(set(names)) < len(names):
         verdict.broken("models", "A racer is reported twice.")
-    if result.winner not in (None, NO_MODEL, *names, *(moment.model for moment in result.timeline)):
+    heard_of = {moment.model for moment in result.timeline}
+    if result.winner not in (None, NO_MODEL, *names, *heard_of):
         verdict.broken("models", f"The winner, {result.winner}, did not race.")
+    for name in heard_of.intersection(MODEL_NAMES).difference(names):
+        verdict.broken("models", f"The timeline has {name}, which did not race.")
     # For passengers the integer programs price trains by their loads, which is another cost than the plan's.
     least, most = (0.0, inf) if verdict.for_passengers else (max(result.bound or 0, 0), strict)
     faulty = {report.name for report in result.models if report.error or report.status == "failed"}

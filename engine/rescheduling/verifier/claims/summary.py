@@ -2,8 +2,9 @@
 
 from functools import partial
 
+from engine.rescheduling.verifier.claims.reasons import check_reasons
 from engine.rescheduling.verifier.inherited.lines import in_timetable, stretch_of
-from engine.rescheduling.verifier.plan import Course, Plan
+from engine.rescheduling.verifier.plan import Course, Journey, Plan
 from engine.rescheduling.verifier.verdict import Verdict
 from schemas.result import Summary, TrainChange
 
@@ -40,6 +41,8 @@ def check_summary(verdict: Verdict, plan: Plan, counted: Summary) -> None:
             verdict.broken("summary", f"The summary lists train {name}, which does not change.", [name])
         else:
             _check_wrong_line(verdict, course, said.wrong_line_legs)
+        if isinstance(course, Journey) and (said.reasons or said.waits):
+            check_reasons(verdict, plan, course, said)
 
 
 def _check_wrong_line(verdict: Verdict, course: Course, stated: int) -> None:

@@ -25,4 +25,7 @@ def test_the_verifier_takes_only_facts_from_the_engine():
 
 
 def test_the_facts_take_nothing_from_the_search():
-    assert [name for name in imported(facts) if not name.startswith(ITS_OWN[1:])] == []
+    taken = [
+        name for name in imported(facts) if name.startswith(("engine.rescheduling", "engine.passengers"))
+    ]
+    assert taken and all(name.startswith(ITS_OWN[1:]) for name in taken)
