@@ -49,6 +49,7 @@ FEEDS = {
     "metra": Feed("gtfs-metra-2017/schedule.zip", "2017-05-17"),
     "path": Feed("gtfs-path/path-nj-us.zip", "2026-01-14"),
     "subte": Feed("gtfs-subte-buenos-aires", "2019-08-07"),
+    "portugal": Feed("gtfs-portugal-cp", "2026-09-16"),
     "ter": Feed("gtfs-sncf-ter/export-ter-gtfs-last.zip", "2019-09-11"),
 }
 

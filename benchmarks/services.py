@@ -1,0 +1,106 @@
+"""A service of today's code or of an earlier release, driven over HTTP and timed from the post."""
+
+import json
+import subprocess
+import tarfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from io import BytesIO
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter, sleep
+from typing import Any, NamedTuple
+
+import httpx
+
+from benchmarks.journal import RESULTS
+from service.launch import launch_service
+
+HERE = Path(__file__).resolve().parents[1]
+POLL_SECONDS = 0.02
+WAIT = {"Prefer": "wait=300"}
+
+Document = dict[str, Any]
+
+
+class Answer(NamedTuple):
+    seconds: float
+    """From the post until the whole body has been received."""
+    incident: Document
+    size: int
+    """Of the body, in bytes."""
+
+
+def checkout(release: str) -> Path:
+    """The folder itself, or a copy of this repository at that revision."""
+    if Path(release).is_dir():
+        return Path(release).resolve()
+    folder = RESULTS / f"code-{release.replace('/', '-')}"
+    if not folder.exists():
+        archive = subprocess.run(["git", "archive", release], cwd=HERE, check=True, stdout=subprocess.PIPE)
+        with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+class Service:
+    def __init__(self, http: httpx.Client) -> None:
+        self.http = http
+        self._stored: set[str] = set()
+        parameters = http.get("/openapi.json").json()["paths"]["/v1/incidents"]["post"]["parameters"]
+        self._answers_at_first_plan = any(parameter["name"] == "until" for parameter in parameters)
+
+    def have(self, name: str, railway: Callable[[], Document]) -> None:
+        """Store the network unless it is there, and let an untimed incident wake everything that it needs."""
+        if name not in self._stored:
+            self.http.post("/v1/networks", json={"id": name, **railway()}).raise_for_status()
+            self._stored.add(name)
+            self.to_the_end({"network_id": name})
+
+    def to_the_end(self, document: Document, address: str = "/v1/incidents") -> Answer:
+        """With every train in the answer."""
+        began = perf_counter()
+        return _answer(began, self.http.post(address, json=document, headers=WAIT))
+
+    def to_first_plan(self, document: Document) -> Answer:
+        """By the quickest way that the service offers. The search is then stopped."""
+        began = perf_counter()
+        if self._answers_at_first_plan:
+            address = "/v1/incidents?until=plan&trains=changed"
+            answer = _answer(began, self.http.post(address, json=document, headers=WAIT))
+        else:
+            answer = _answer(began, self.http.post("/v1/incidents", json=document))
+            while answer.incident["result"] is None and answer.incident["status"] in ("queued", "running"):
+                sleep(POLL_SECONDS)
+                answer = _answer(began, self.http.get(f"/v1/incidents/{answer.incident['id']}"))
+        if answer.incident["status"] in ("queued", "running"):
+            self.http.post(f"/v1/incidents/{answer.incident['id']}/stop").raise_for_status()
+        return answer
+
+    def importing(self, feed: Path, date: str) -> float:
+        data, began = feed.read_bytes(), perf_counter()
+        self.http.post("/v1/networks/import", content=data, params={"date": date}).raise_for_status()
+        return perf_counter() - began
+
+
+def _answer(began: float, response: httpx.Response) -> Answer:
+    seconds = perf_counter() - began
+    return Answer(seconds, json.loads(response.raise_for_status().content), len(response.content))
+
+
+@contextmanager
+def serving(code: Path = HERE) -> Iterator[Service]:
+    """A default `railmend serve` of the code in this folder, with a store of its own."""
+    with (
+        TemporaryDirectory() as data,
+        launch_service("--data-dir", data, PYTHONPATH=str(code)) as service,
+        # On the same machine compressing would only take time.
+        httpx.Client(
+            base_url=service.url, timeout=600, trust_env=False, headers={"Accept-Encoding": "identity"}
+        ) as http,
+    ):
+        for _ in range(600):
+            if http.get("/readyz").json().get("workers", {}).get("live", 0) >= 2:
+                break
+            sleep(0.1)
+        yield Service(http)
