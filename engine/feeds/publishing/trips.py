@@ -163,7 +163,7 @@ class AcceptedPlan:
         arrivals, departures, starts, ends = _times(train, journey)
         plan = (journey and journey.stated) or TrainPlan(id=train.id, legs=[])
         listed, zero, gap = {stop.position: stop for stop in listing.stops}, self.day_start, False
-        first, last = min(listed), max(listed)
+        first, last = min(listed, default=0), max(listed, default=-1)
         for position in range(first, last + 1):
             stop, reference = train.stops[position], listed.get(position)
             arrival, departure = arrivals.get(position), departures.get(position)
