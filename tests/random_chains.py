@@ -11,7 +11,7 @@ from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.report import Reporter
 from engine.rescheduling.search import Board, Search
-from schemas.clock import Clock
+from schemas.clock import Clock, read_clock
 from schemas.incident import Revision
 from schemas.request import Request
 from tests.random_incidents import EXTENSIONS, random_incident
@@ -28,11 +28,28 @@ def random_chain(seed):
     for train in document["timetable"]["trains"]:
         for stop in train["stops"][1:-1]:
             stop["passing"] = random.random() < 0.25
+    if seed % 4 == 0:
+        _break_down(random, document)
     request, chain = Request.model_validate(document), []
     while len(chain) < 3 and (result := _solved(request)):
         chain.append((request, result))
         request = revise(request, _news(random, request, result), result.trains).request
     return chain
+
+
+def _break_down(random, document):
+    """A train that stands at a station on its way soon after `now`, if there is one."""
+    calls = [
+        (train["id"], stop["station"], read_clock(stop["arrival"]) // 60)
+        for train in document["timetable"]["trains"]
+        for stop in train["stops"][1:-1]
+    ]
+    soon = [call for call in calls if 0 <= call[2] - document["now"] < 15]
+    if soon and not document["state"] and "pins" not in document:
+        train, station, document["now"] = random.choice(soon)
+        period = {"at": document["now"], "until": document["now"] + random.randint(2, 9)}
+        unit = random.choice(["withdrawn", "recovers"])
+        document["state"] = {"breakdowns": [{"train": train, "station": station, "unit": unit, **period}]}
 
 
 def _solved(request):

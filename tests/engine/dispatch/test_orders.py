@@ -170,6 +170,20 @@ def test_a_trains_knock_on_delays_are_one_entry():
     assert [entry.station for entry in given.stations] == ["K", "L", "M"]
 
 
+def test_a_withdrawn_unit_is_ordered_off_the_line():
+    broken = {"train": "up", "station": "L", "at": "08:10", "until": "08:40"}
+    up = train("up", "KLM", "08:00", "08:10", "08:11", "08:19")
+    request, result = solved(line("KLM", [up], now="08:10", state={"breakdowns": [broken]}))
+    assert [(order.kind, order.station) for order in orders_of(request, result).orders] == [
+        ("end", "L"),
+        ("withdraw", "L"),
+    ]
+    assert result.summary.changes[0].reason == (
+        "Train up ends at L because it has broken down at L, until 08:40, "
+        "and has its unit withdrawn at 08:40."
+    )
+
+
 def test_a_result_of_another_request_is_refused(plan_of, on_time):
     with pytest.raises(Mismatch, match="Train '2' is not in both"):
         plan_of(on_time[0])
