@@ -55,7 +55,7 @@ class Cause(Output):
     from_: Omitted[str] = Field(None, alias="from")
     to: Omitted[str] = None
     train: Omitted[str] = None
-    """The other train."""
+    """The other train. It is left out where that train's own reason leads back to this one."""
     until: Omitted[Clock] = None
     open_tracks: Omitted[int] = None
 

@@ -35,11 +35,13 @@ def _needed(plan: Plan, order: Order, route: list[str]) -> Iterator[tuple[str, S
             yield station, "crossover"
     if order.kind in ("wrong_line", "track"):
         yield from ((station, "crossover") for station in _changes_of_line(plan, order))
-    if order.yard:
-        yield order.station, "yard"
     if order.kind in ("start", "unit") and order.other_train is None:
         yield order.station, "units"
-    if (order.platform or 0) > USUAL_TRACKS and order.kind != "hold":
+    if order.kind in ("unit", "hold"):  # These use a terminus or a platform as the timetable does.
+        return
+    if order.yard:
+        yield order.station, "yard"
+    if (order.platform or 0) > USUAL_TRACKS:
         yield from ((station, "tracks") for station in (route if order.kind == "platform" else route[:1]))
 
 

@@ -11,23 +11,23 @@ _CAUSES: dict[CauseCode, str] = {
     "trapped": "it is caught inside the closure, and waits at {place} until {until}",
     "speed_restriction": "of the speed restriction on {place}",
     "broken_down": "it has broken down {at} {place}, until {until}",
-    "behind_breakdown": "train {train} has broken down {at} {place}, until {until}",
+    "behind_breakdown": "{train} has broken down {at} {place}, until {until}",
     "reported_cancelled": "it was reported cancelled",
     "reported_late": "it is already late at {place}",
     "dispatcher_cancels": "the dispatcher has cancelled it",
     "dispatcher_turns": "the dispatcher turns it at {place}",
     "dispatcher_holds": "the dispatcher holds it at {place}",
     "in_force": "the plan in force has already cancelled it",
-    "no_unit": "train {train} does not bring a unit to {place}",
-    "unit_stays": "train {train} does not take a unit away from {place}",
+    "no_unit": "{train} does not bring a unit to {place}",
+    "unit_stays": "{train} does not take a unit away from {place}",
     "unit_late": "its unit was late at {place}",
-    "awaits_unit": "it waits at {place} for its unit from train {train}",
-    "follows": "it follows train {train} on {place}",
-    "gives_way": "it lets train {train} go first {at} {place}",
-    "crosses": "it waits at {start} for train {train} to clear {place}",
-    "awaits_platform": "it waits for train {train} to free a track at {place}",
+    "awaits_unit": "it waits at {place} for its unit from {train}",
+    "follows": "it follows {train} on {place}",
+    "gives_way": "it lets {train} go first {at} {place}",
+    "crosses": "it waits at {start} for {train} to clear {place}",
+    "awaits_platform": "it waits for {train} to free a track at {place}",
     "extra_stop": "it makes an extra stop at {place}",
-    "connection": "it waits at {place} for passengers from train {train}",
+    "connection": "it waits at {place} for passengers from {train}",
     "held": "it is held at {place} to keep clear of other trains",
     "capacity": "the other trains need its path or its unit",
     "set_off": "it has set off that way",
@@ -58,7 +58,7 @@ def word_cause(request: Request, cause: Cause) -> str:
         place=_place(request, cause),
         start=cause.from_ and network.station_by_id[cause.from_].label,
         at="at" if cause.station else "on",
-        train=cause.train and train_name(request, cause.train),
+        train=f"train {train_name(request, cause.train)}" if cause.train else "another train",
         until=cause.until,
         open_tracks=cause.open_tracks,
         tracks=place and place.tracks,
@@ -128,6 +128,8 @@ def _instruction(request: Request, order: Order) -> str:
             return f"Cancel {train} from {here} to {to}"
         case "end":
             text = f"End {train} at platform {platform}{f', cancelled to {to}' if to else ''}; its unit"
+            if order.cause and order.cause.code == "broken_down":
+                return f"{text} has broken down"
             if order.yard:
                 return f"{text} goes to the yard"
             return f"{text} leaves as {other} at {order.until}{late}" if other else f"{text} stays there"

@@ -78,8 +78,9 @@ class Reasons:
             if blamed is None:
                 self._late_through[train.id] = cause.train
                 return cause
-        where = losses and (losses[0].station or losses[0].from_)
-        return Cause(code="held", station=where or self.day.station_of[train.events[0]].id)
+        if losses:
+            return losses[0].model_copy(update={"train": None})
+        return cause_at("held", self.day.station_of[train.events[0]])
 
     @cached_property
     def _cancellations(self) -> dict[str, Cause]:
