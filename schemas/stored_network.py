@@ -59,6 +59,14 @@ class StoredNetwork(NetworkSummary, Railway):
     pass
 
 
+class StoredDay(Output):
+    """The day of a stored network that a planning job was made from."""
+
+    network_id: str
+    network_version: int
+    date: dt.date | None = None
+
+
 class StoredDemand(Output):
     demand: Demand
 

@@ -47,6 +47,10 @@ def from_json(body: Body) -> Built:
     return replace(built, demand=demand_content(posted.demand), facts=built.facts | {"demand_rows": flows})
 
 
+def of_railway(railway: Railway) -> Built:
+    return _built(amend(railway, {}))
+
+
 def from_upload(upload: Upload, date: dt.date | None) -> Built:
     """Raises `FeedError` or `TableError`."""
     source, recipe, notes = _source_of(upload), upload.recipe, []

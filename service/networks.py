@@ -111,6 +111,16 @@ def store_demand(
     return _add(networks, facts, railway, demand, networks.upload(network), transaction)
 
 
+def store_day(
+    networks: Networks, network: NetworkSummary, railway: Railway, transaction: Transaction
+) -> NetworkSummary:
+    """A new version whose own day is this railway. Its demand stays, as does a feed for the other dates."""
+    built = building.of_railway(railway)
+    assumptions = [notice for notice in network.assumptions if notice.kind != "demand"]
+    facts = built.facts | {"id": network.id, "source": network.source, "assumptions": assumptions}
+    return _add(networks, facts, built.railway, None, networks.upload(network), transaction)
+
+
 def day_on(networks: Networks, network: NetworkSummary, date: dt.date | None) -> Day:
     """A feed has the days of its calendar, and an undated timetable every day. Raises `FeedError`."""
     if known := _known_day(networks, network, date):

@@ -27,6 +27,8 @@ from workers.store import Fields, Store
 
 logger = logging.getLogger(__name__)
 
+GIVEN_PLAN = "given"
+"""The field of a job that was posted with a verified plan as its result, and needs no race."""
 PLAN_SECONDS = 0.5
 """The first plan is stored at once, and better ones no more often than this."""
 
@@ -86,6 +88,8 @@ def _run(request: Request, attempt: Attempt) -> Result:
     from workers.race import race  # Loads the solver, which the API has no use for.
 
     store, unshown, next_showing = attempt.store, list[Result](), 0.0
+    if attempt.earlier_result and store.texts(attempt.job_id, GIVEN_PLAN)[0]:
+        return packing.read_result(store, attempt.earlier_result)
 
     def show_plan(plan: Result) -> None:
         nonlocal next_showing

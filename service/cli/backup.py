@@ -20,7 +20,7 @@ def backup(file: BackupFile, data_dir: DataDirOption = None, redis_url: RedisUrl
     """Write all that the service has stored to a file. The service may be running."""
     from workers.backup import back_up
 
-    with _store_for(file, data_dir, redis_url, must_exist=True) as store:
+    with opened_store(file, data_dir, redis_url, must_exist=True) as store:
         say(f"Wrote {back_up(store, file):,} records to {file}.")
 
 
@@ -28,7 +28,7 @@ def restore(file: BackupFile, data_dir: DataDirOption = None, redis_url: RedisUr
     """Fill a new data folder or an empty Redis database from a backup."""
     from workers import backup
 
-    with _store_for(file, data_dir, redis_url, must_exist=False) as store:
+    with opened_store(file, data_dir, redis_url, must_exist=False) as store:
         try:
             say(f"Restored {backup.restore(store, file):,} records.")
         except backup.BadBackup as error:
@@ -59,7 +59,7 @@ def repair(data_dir: DataDirOption = None) -> None:
 
 
 @contextmanager
-def _store_for(
+def opened_store(
     file: Path, data_dir: Path | None, redis_url: str | None, must_exist: bool
 ) -> Iterator["Store"]:
     from redis import RedisError

@@ -75,7 +75,9 @@ Change = Callable[[Networks, Transaction], NetworkSummary]
     openapi_extra=json_body(NetworkUpload, {"three stations": _EXAMPLE}),
 )
 async def create(http: Request, body: TheBody, posting: ThePosting) -> Response:
-    return await _stored(http, "", lambda stored, deed: networks.store_stated(stored, body, deed), posting)
+    return await store_version(
+        http, "", lambda stored, deed: networks.store_stated(stored, body, deed), posting
+    )
 
 
 @router.post(
@@ -119,7 +121,7 @@ async def import_file(
     def read(stored: Networks, transaction: Transaction) -> NetworkSummary:
         return networks.store_upload(stored, id, name, body.data, recipe, date, keep_corrections, transaction)
 
-    return await _stored(http, id or "", read, posting)
+    return await store_version(http, id or "", read, posting)
 
 
 @router.get("", summary="List the latest version of every network")
@@ -199,7 +201,7 @@ async def correct(
             stored, network, name, body.data, encoding or body.charset, transaction
         )
 
-    return await _stored(http, id, apply)
+    return await store_version(http, id, apply)
 
 
 @router.get(
@@ -248,7 +250,7 @@ async def put_demand(
             stored, _to_change(stored, id, condition, transaction), table, transaction
         )
 
-    return await _stored(http, id, apply)
+    return await store_version(http, id, apply)
 
 
 @router.delete(
@@ -264,7 +266,7 @@ async def delete_demand(id: str, http: Request, condition: IfMatch) -> Response:
             stored, _to_change(stored, id, condition, transaction), None, transaction
         )
 
-    return await _stored(http, id, apply)
+    return await store_version(http, id, apply)
 
 
 @contextmanager
@@ -309,7 +311,9 @@ async def _about_day(
         return await while_wanted(http, look, _LOOKING)
 
 
-async def _stored(http: Request, network_id: str, change: Change, posting: Posting | None = None) -> Response:
+async def store_version(
+    http: Request, network_id: str, change: Change, posting: Posting | None = None
+) -> Response:
     """The new version, its audit entry and its receipt are stored together, and once."""
     store: Store = http.app.state.store
 

@@ -73,7 +73,7 @@ class StationFitter:
         moments += [time for closure in self.station.closures for time in (closure.start, closure.end)]
         margin = day.grid.at_least(MARGIN_MINUTES)
         period = (min(moments) - margin, max(moments) + margin) if moments else None
-        priced = [turn for turn in decided if day.is_priced(turn)]
+        priced = [turn for turn in decided if day.is_priced(turn) or turn.departure in self.schedule.firm]
         use = self._keeper.keeping_most(priced, self._earlier, period)
         if use is None and priced != decided:
             use = self._keeper.keeping_most(decided, self._earlier, period)

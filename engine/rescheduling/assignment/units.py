@@ -159,7 +159,8 @@ class Roster:
     def _may_change(self, departure: int) -> bool:
         day, turn = self.day, self.turns[departure]
         closures = day.station_of[departure].closures
-        return not (day.happened[departure] or day.is_priced(turn) or (turn.direct and closures))
+        is_firm = day.is_priced(turn) or departure in self.schedule.firm
+        return not (day.happened[departure] or is_firm or (turn.direct and closures))
 
     def _is_sound(self, station: StationFacts, source: Source) -> bool:
         """An idle unit is not, where it may be one that has failed."""

@@ -42,6 +42,8 @@ class Schedule:
     calls: frozenset[int] = frozenset()
     """Arrivals at which a train calls though it was to pass, or passes though it was to call."""
     buses: tuple[BusRun, ...] = ()
+    firm: frozenset[int] = frozenset()
+    """Departures whose decided turns give way to no tidier ones, as they keep certain units idle."""
 
     @cached_property
     def times(self) -> list[int]:
