@@ -11,7 +11,6 @@ from redis import RedisError
 
 from service import audit, retention, webhooks
 from service.bell import Bell
-from service.errands import ERRANDS
 from service.settings import Settings
 from service.traffic import Tally
 from workers.cache import MEGABYTE
@@ -36,7 +35,6 @@ def doing_chores(store: Store, settings: Settings, tally: Tally, bell: Bell) -> 
         (1, partial(tally.flush, store)),
         (5, partial(_forget_old_records, store, settings)),
         (1, _RoomWatch(store).look),
-        (5, ERRANDS.dismiss_idle),
         (0.25 if urls else 5, partial(webhooks.distribute, store, urls)),
         *((0.25, webhooks.Sender(store, str(url), secret).send_due) for url in urls),
     ]

@@ -1,57 +1,57 @@
 """Work on users' files, done in a helper process that is killed when it passes a budget or is not wanted.
 
-The API has threads, so it cannot fork: a helper is started afresh, and kept a while for the next errand.
+The API has threads, so it cannot fork. A nursery, which has none, forks a helper for each errand.
 """
 
 import os
 import pickle
+import signal
 import socket
-import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from importlib import import_module
 from multiprocessing.connection import Connection
-from time import monotonic, sleep
-from typing import Any, TypeVar
+from time import monotonic
+from typing import Any, NoReturn, TypeVar
 
 import psutil
 
 from service.problems import RETRY_SOON, Refusal
 from workers.budgets import WATCH_SECONDS, resident_bytes
 from workers.cache import MEGABYTE
+from workers.children import collect_less, end_with_parent
 
 T = TypeVar("T")
 
-IDLE_SECONDS = 120
-SWOLLEN_BYTES = 250 * MEGABYTE
-"""A helper that has grown so large is not kept."""
 NICENESS = 2
 
 unwanted: ContextVar[Callable[[], bool]] = ContextVar("unwanted", default=lambda: False)
 """Says whether the client has left, or the service is stopping."""
 
 
-class _Helper:
-    def __init__(self) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            self.process = psutil.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno()), str(os.getpid())],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-            )
-        self.pipe = Connection(ours.detach())
-        self.idle_since = monotonic()
+class _Nursery:
+    """It ends, with its helpers, when the API's end of their socket closes."""
 
-    def kill(self) -> None:
-        with suppress(psutil.NoSuchProcess):
-            self.process.kill()
-        self.process.wait()
-        self.pipe.close()
+    def __init__(self, by_fork: bool) -> None:
+        self.socket, theirs = socket.socketpair()
+        with theirs:
+            if not by_fork:
+                command = [sys.executable, "-P", "-m", __name__]
+                as_input = [(os.POSIX_SPAWN_DUP2, theirs.fileno(), 0)]
+                self._pid = os.posix_spawn(sys.executable, command, os.environ, file_actions=as_input)
+            elif pid := os.fork():
+                self._pid = pid
+            else:
+                self.socket.close()
+                _nurse(theirs)
+
+    def close(self) -> None:
+        self.socket.close()
+        os.kill(self._pid, signal.SIGKILL)
+        os.waitpid(self._pid, 0)
 
 
 class Errands:
@@ -61,9 +61,18 @@ class Errands:
 
     def __init__(self) -> None:
         self.seconds, self.bytes = 120.0, 1_400 * MEGABYTE
-        self._idle: list[_Helper] = []
+        self._nursery: _Nursery | None = None
         self._busy: set[str] = set()
         self._turn = threading.Condition()
+
+    def open(self) -> None:
+        """Call before the process has threads or sockets. It spares the first errand a second of loading."""
+        self._nursery = _Nursery(by_fork=True)
+
+    def close(self) -> None:
+        if self._nursery:
+            self._nursery.close()
+            self._nursery = None
 
     @contextmanager
     def lane(self, name: str) -> Iterator[None]:
@@ -81,49 +90,46 @@ class Errands:
 
     def run(self, work: Callable[..., T], *arguments: Any) -> T:
         """What `work` returns or raises. Call it inside a lane."""
-        self.dismiss_idle()
-        with self._turn:
-            helper = self._idle.pop() if self._idle else None
-        helper = helper or _Helper()
-        try:
-            outcome = self._outcome(helper, work, arguments)
-        except BaseException:
-            helper.kill()
-            raise
-        helper.idle_since = monotonic()
-        with self._turn:
-            self._idle.append(helper)
-        self.dismiss_idle()
+        with self._new_helper() as pipe:
+            try:
+                outcome = self._outcome(pipe, work, arguments)
+            except (EOFError, OSError, psutil.Error):
+                detail = (
+                    "The process that was reading the file has died, perhaps for lack of memory. Try again."
+                )
+                raise Refusal(503, "interrupted", detail, headers=RETRY_SOON) from None
         if isinstance(outcome, Exception):
             raise outcome
         result: T = outcome
         return result
 
-    def close(self) -> None:
-        self.dismiss_idle(after=-1)
+    def _new_helper(self) -> Connection:
+        ours, theirs = socket.socketpair()
+        with theirs, self._turn:
+            try:
+                if self._nursery is None:
+                    raise BrokenPipeError
+                socket.send_fds(self._nursery.socket, [b"."], [theirs.fileno()])
+            except OSError:
+                self.close()
+                self._nursery = _Nursery(by_fork=False)
+                socket.send_fds(self._nursery.socket, [b"."], [theirs.fileno()])
+        return Connection(ours.detach())
 
-    def dismiss_idle(self, after: float = IDLE_SECONDS) -> None:
-        with self._turn:
-            for helper in list(self._idle):
-                spent = helper.process.poll() is not None or resident_bytes(helper.process) > SWOLLEN_BYTES
-                if spent or monotonic() - helper.idle_since > after:
-                    self._idle.remove(helper)
-                    helper.kill()
-
-    def _outcome(self, helper: _Helper, work: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        began = monotonic()
+    def _outcome(self, pipe: Connection, work: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        helper, began = psutil.Process(pipe.recv()), monotonic()
         try:
-            helper.pipe.send((work, arguments))
-            while not helper.pipe.poll(WATCH_SECONDS):
+            pipe.send((work, arguments))
+            while not pipe.poll(WATCH_SECONDS):
                 _check_wanted()
                 if monotonic() - began > self.seconds:
                     raise _too_costly(f"takes more than {self.seconds:g} s")
-                if resident_bytes(helper.process) > self.bytes:
+                if resident_bytes(helper) > self.bytes:
                     raise _too_costly(f"needs more than {self.bytes // MEGABYTE:,} MB of memory")
-            return helper.pipe.recv()
-        except (EOFError, OSError):
-            detail = "The process that was reading the file has died, perhaps for lack of memory. Try again."
-            raise Refusal(503, "interrupted", detail, headers=RETRY_SOON) from None
+            return pipe.recv()
+        finally:
+            with suppress(psutil.Error):
+                helper.kill()
 
 
 ERRANDS = Errands()
@@ -139,24 +145,36 @@ def _too_costly(cost: str) -> Refusal:
     return Refusal(413, "too-costly", detail)
 
 
-def _serve(pipe: Connection, parent: int) -> None:
-    def end_with_parent() -> None:
-        # Linux's own signal would come when the thread that started this process ends.
-        while os.getppid() == parent:
-            sleep(0.5)
+def _nurse(orders: socket.socket) -> NoReturn:
+    try:
+        os.setsid()
+        os.nice(NICENESS)
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        import_module("service.building")
+        collect_less()
+        while pipes := socket.recv_fds(orders, 1, 1)[1]:
+            if os.fork() == 0:
+                orders.close()
+                _help(Connection(pipes[0]))
+            os.close(pipes[0])
+        os.killpg(0, signal.SIGKILL)
+    finally:
         os._exit(0)
 
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    os.nice(NICENESS)
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            work, arguments = pipe.recv()
-            try:
-                outcome = work(*arguments)
-            except Exception as error:
-                outcome = _sendable(error)
-            pipe.send(outcome)
-            del work, arguments, outcome
+
+def _help(pipe: Connection) -> NoReturn:
+    try:
+        end_with_parent()
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+        pipe.send(os.getpid())
+        work, arguments = pipe.recv()
+        try:
+            outcome = work(*arguments)
+        except Exception as error:
+            outcome = _sendable(error)
+        pipe.send(outcome)
+    finally:
+        os._exit(0)
 
 
 def _sendable(error: Exception) -> Exception:
@@ -168,4 +186,4 @@ def _sendable(error: Exception) -> Exception:
 
 
 if __name__ == "__main__":
-    _serve(Connection(int(sys.argv[1])), int(sys.argv[2]))
+    _nurse(socket.socket(fileno=0))

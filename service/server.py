@@ -65,6 +65,8 @@ def run_service(settings: Settings) -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: sys.exit(0))
     with ExitStack() as stack:
+        ERRANDS.open()
+        stack.callback(ERRANDS.close)
         listener = stack.enter_context(_listen(settings.host, settings.port))
         url, children = settings.redis_url, list[Child | EmbeddedServer]()
         if url is None:
@@ -77,7 +79,6 @@ def run_service(settings: Settings) -> None:
         WARM.budget = settings.warm_mb * MEGABYTE
         ERRANDS.seconds, ERRANDS.bytes = settings.import_seconds, int(settings.import_mb * MEGABYTE)
         workers = [stack.enter_context(start_worker(url, queue)) for queue in _queues(settings)]
-        stack.callback(ERRANDS.close)
         app = create_app(store, settings)
         server = _Server(app, [*children, *workers])
         stack.enter_context(doing_chores(store, settings, app.state.tally, app.state.bell))

@@ -1,47 +1,57 @@
 """Imports run where they can be killed."""
 
 import os
+import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import count
 
 import pytest
 
 from service.errands import Errands, unwanted
 from service.problems import Refusal
-from tests.live import is_alive
+from tests.live import children_of, eventually, is_alive
 from workers.cache import MEGABYTE
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def errands():
     made = Errands()
     yield made
     made.close()
 
 
-def refusal(errands, *errand):
-    helper = errands.run(os.getpid)
+def refusal(errands, megabytes=0):
+    """Of an errand that takes this much memory and never ends."""
+    nursery = errands.run(os.getppid)
     with pytest.raises(Refusal) as refused:
-        errands.run(*errand)
-    assert not is_alive(helper)
+        errands.run(exec, f"import time; taken = b'x' * {megabytes * MEGABYTE}; time.sleep(600)")
+    eventually(lambda: children_of(nursery) == [])
     return refused.value.problem
 
 
-def test_an_errand_is_killed_at_its_budget_of_time_or_memory(errands):
-    errands.run(os.getpid)
-    errands.seconds = 1
-    assert "more than 1 s" in refusal(errands, time.sleep, 600).detail
-    errands.seconds, errands.bytes = 600, 200 * MEGABYTE
-    swell = "import time; taken = b'x' * 300_000_000; time.sleep(600)"
-    assert "more than 200 MB" in refusal(errands, exec, swell).detail
+def test_an_errand_is_killed_at_its_budget_of_memory(errands, monkeypatch):
+    monkeypatch.setattr(errands, "bytes", 250 * MEGABYTE)
+    assert "more than 250 MB" in refusal(errands, 300).detail
+
+
+def test_an_errand_is_killed_at_its_budget_of_time(errands, monkeypatch):
+    monkeypatch.setattr("service.errands.monotonic", count(step=5).__next__)
+    assert "more than 120 s" in refusal(errands).detail
 
 
 def test_an_errand_that_nobody_waits_for_is_killed(errands):
-    helper, left = errands.run(os.getpid), unwanted.set(lambda: True)
+    nursery, left = errands.run(os.getppid), unwanted.set(lambda: True)
     with pytest.raises(Refusal):
         errands.run(time.sleep, 600)
     unwanted.reset(left)
-    assert not is_alive(helper)
+    eventually(lambda: children_of(nursery) == [])
+
+
+def test_a_nursery_that_dies_is_replaced(errands):
+    os.kill(nursery := errands.run(os.getppid), signal.SIGKILL)
+    eventually(lambda: not is_alive(nursery))
+    assert errands.run(os.getppid) != nursery
 
 
 def test_a_busy_lane_holds_up_only_its_own(errands):

@@ -18,6 +18,7 @@ from tests.service.test_networks import FEED, upload
 from workers.backup import back_up, restore
 from workers.embedded import embedded_server
 from workers.networks import Networks
+from workers.room import room_of
 from workers.store import Store
 from workers.transactions import atomically
 
@@ -167,8 +168,8 @@ def test_an_incident_is_deleted_with_an_audit_entry_unless_it_is_in_force(pair):
 def test_a_full_store_refuses_new_work_by_name_and_does_all_the_rest(pair, over):
     service, redis = pair.one, pair.store.redis
     incident, network = accepted(service), upload(service, FEED, date="2026-03-04")["id"]
-    redis.set("ballast", bytes(20_000_000))
-    redis.config_set("maxmemory", int(redis.info("memory")["used_memory"] * (0.5 if over else 1.03)))
+    redis.setbit("ballast", 8 * 50_000_000, 1)
+    redis.config_set("maxmemory", int(room_of(pair.store).used * (0.5 if over else 1.03)))
     try:
         for route, body in (
             ("/v1/incidents", three_stations()),
