@@ -1,13 +1,13 @@
 """A plan as JSON in which all that is as on the undisturbed day is left out.
 
 The undisturbed day is stored as a list of items: trains, workings and stations' stocks. Where a plan has
-some of them in a row, its text has their positions instead, as `[first, past last, ...]` on a line of its
-own. JSON has no other line breaks, so the whole text comes back by joining bytes, whatever engine is
-running by then.
+some of them in a row, its text has their positions instead, as `[[first, past last], ...]` on a line of
+its own. A stock that differs only in its figures at the incident's recovery is `[position, {figures}]`.
+JSON has no other line breaks, so the whole text comes back by joining bytes, whatever engine runs by then.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
 from typing import Any, Self
@@ -21,6 +21,7 @@ from workers.contents import Content
 
 _LISTS: dict[str, type[BaseModel]] = {"trains": TrainPlan, "workings": Working, "stations": StationStock}
 _POSITIONS = re.compile(rb"\n[^\n]*\n,|,?\n[^\n]*\n(?!,)")
+_OF_THE_INCIDENT = ("at_recovery", "planned_at_recovery")
 _PARSED_BYTES_PER_BYTE = 8
 
 
@@ -41,7 +42,7 @@ class Undisturbed:
         objects = [item for items in lists for item in items]
         lengths = to_json(dict(zip(_LISTS, map(len, lists), strict=True)))
         made = cls(Content(b"\n".join([lengths, *map(_text, objects)])), objects)
-        made._by_text, made._by_identity, made.content.digest, made.content.compressed  # noqa: B018
+        made._by_text, made._by_identity, made._by_levels, made.content.digest, made.content.compressed  # noqa: B018
         return made
 
     @property
@@ -68,16 +69,16 @@ class Undisturbed:
 
     def write_list(self, items: Sequence[BaseModel]) -> bytes:
         pieces: list[Any] = []
-        for shared, group in groupby(map(self._position_or_text, items), lambda each: isinstance(each, int)):
+        for shared, group in groupby(map(self._position_or_text, items), lambda each: isinstance(each, list)):
             found = list(group)
-            pieces += [b"\n%b\n" % to_json(_bounds(found))] if shared else found
+            pieces += [b"\n%b\n" % to_json(_joined(found))] if shared else found
         return b"[%b]" % b",".join(pieces)
 
     def whole(self, text: bytes) -> bytes:
         pieces = []
         for index, part in enumerate(text.split(b"\n")):
             if index % 2:
-                items = _picked(self._texts, from_json(part))
+                items = _picked(self._texts, from_json(part), _amended_text)
                 separated = [b","] * (2 * len(items) - 1)
                 separated[::2] = items
                 pieces += separated
@@ -102,12 +103,21 @@ class Undisturbed:
         return [
             item
             for entry in written
-            for item in (_picked(self._objects, entry) if isinstance(entry, list) else (entry,))
+            for item in (_picked(self._objects, entry, _amended) if isinstance(entry, list) else (entry,))
         ]
 
     def _position_or_text(self, item: BaseModel) -> Any:
         position = self._by_identity.get(id(item))
-        return self._by_text.get(text := _text(item), text) if position is None else position
+        if position is None and isinstance(item, StationStock) and id(item.levels) in self._by_levels:
+            figures, like = (
+                {name: getattr(item, name) for name in _OF_THE_INCIDENT},
+                self._by_levels[id(item.levels)],
+            )
+            if _amended(self._objects[like], figures) == item:
+                return [like, figures]
+        if position is None and (position := self._by_text.get(text := _text(item))) is None:
+            return text
+        return [position, position + 1]
 
     def _lists(self) -> Iterator[tuple[str, list[bytes]]]:
         start = 0
@@ -122,6 +132,12 @@ class Undisturbed:
     @cached_property
     def _by_identity(self) -> dict[int, int]:
         return {id(item): position for position, item in enumerate(self._objects)}
+
+    @cached_property
+    def _by_levels(self) -> dict[int, int]:
+        return {
+            id(item.levels): at for at, item in enumerate(self._objects) if isinstance(item, StationStock)
+        }
 
     @cached_property
     def _objects(self) -> list[BaseModel]:
@@ -144,18 +160,32 @@ def _text(item: BaseModel) -> bytes:
     return item.__pydantic_serializer__.to_json(item)
 
 
-def _bounds(positions: list[int]) -> list[int]:
-    bounds: list[int] = []
-    for position in positions:
-        if bounds and bounds[-1] == position:
-            bounds[-1] += 1
+def _joined(ranges: list[list[Any]]) -> list[list[Any]]:
+    joined = ranges[:1]
+    for start, stop in ranges[1:]:
+        if joined[-1][1] == start and isinstance(stop, int):
+            joined[-1][1] = stop
         else:
-            bounds += [position, position + 1]
-    return bounds
+            joined.append([start, stop])
+    return joined
 
 
-def _picked(items: list[Any], bounds: list[int]) -> list[Any]:
-    return [item for start, stop in zip(bounds[::2], bounds[1::2], strict=True) for item in items[start:stop]]
+def _picked(
+    items: list[Any], ranges: list[list[Any]], amend: Callable[[Any, dict[str, int]], Any]
+) -> list[Any]:
+    return [
+        item
+        for start, stop in ranges
+        for item in (items[start:stop] if isinstance(stop, int) else [amend(items[start], stop)])
+    ]
+
+
+def _amended(item: BaseModel, figures: dict[str, int]) -> BaseModel:
+    return item.model_copy(update=figures)
+
+
+def _amended_text(text: bytes, figures: dict[str, int]) -> bytes:
+    return to_json(from_json(text) | figures)
 
 
 NOTHING_SHARED = Undisturbed.of(Result(status="unknown"))

@@ -21,6 +21,14 @@ def planned():
 
 
 def with_late_trains(result, late):
+    stations = [
+        s.model_copy(update={"at_recovery": 99}) if i % 3 else s
+        for i, s in enumerate(result.rolling_stock.stations)
+    ]
+    result = result.model_copy(
+        update={"rolling_stock": result.rolling_stock.model_copy(update={"stations": stations})}
+    )
+
     def delayed(train):
         legs = [leg.model_copy(update={"arrival": Clock(leg.arrival + 60)}) for leg in train.legs]
         return train.model_copy(update={"legs": legs, "extra_stops": ['a\n[0,1]\n,"b']})
@@ -50,7 +58,7 @@ def test_any_plan_comes_back_whole_or_as_its_changes_from_the_stored_day_alone(p
         changes = json.loads(only_changes(text))
         assert {train["id"] for train in changes["trains"]} == set(late)
         assert [train["id"] for train in changes["alternatives"][0]["trains"]] == ids[5:7]
-        assert changes["rolling_stock"]["workings"] == []
+        assert changes["rolling_stock"]["workings"] == changes["rolling_stock"]["stations"] == []
 
 
 def test_equal_copies_of_untouched_trains_are_left_out_too(planned):
