@@ -110,6 +110,9 @@ def _verified(prepared: PreparedDay, rules: Rules, undisturbed: Result) -> Plan 
         as_timetabled = not plan.changed and [t.id for t in undisturbed.trains] == [
             t.id for t in verdict.day.trains
         ]
-        return plan if as_timetabled and not verdict.violations else None
+        if verdict.violations or not as_timetabled:
+            return None
+        plan.timelines  # noqa: B018 (made now, so that no incident waits for them)
+        return plan
 
     return prepared.part(("verified day", timing_key(rules)), replay)

@@ -8,11 +8,7 @@ from engine.rescheduling.verifier.verdict import Verdict
 
 def check_crossovers(verdict: Verdict, plan: Plan) -> None:
     for name, period in _to_check(verdict, plan).items():
-        passings = [
-            (stay.came, stay.goes)
-            for stay in plan.at_station(name)
-            if stay.unit is None and stay.came and stay.goes
-        ]
+        passings = [(stay.came, stay.goes) for stay in plan.passing_at(name) if stay.came and stay.goes]
         # A train that is upset on one side of the station may change order with one on the other side.
         for _ in range(2):
             during = [(a, b) for a, b in passings if a.departure <= period[1] and b.arrival >= period[0]]

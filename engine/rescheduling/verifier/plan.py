@@ -1,12 +1,14 @@
 """A result's plan as the rules see it: by train, by section, by unit and by station. Times are seconds."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from itertools import accumulate
+from operator import itemgetter
+from typing import Generic, NamedTuple, TypeVar
 
-from engine.rescheduling.facts.day import Day, Detour, TrainFacts
+from engine.rescheduling.facts.day import Detour, TrainFacts
 from schemas.plan import Leg, TrainPlan
 from schemas.result import Result
 from schemas.timetable import Stop, Train
@@ -49,6 +51,10 @@ class Stay(NamedTuple):
     train: str
     unit: str | None
     """None for a train that passes through: its stay does not depend on what else the unit does."""
+    station: str
+
+
+Timed = TypeVar("Timed", Movement, Stay)
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class Course:
     runs: list[list[Movement]]
     """Each stretch that it runs without a break."""
 
-    @property
+    @cached_property
     def movements(self) -> list[Movement]:
         return [movement for run in self.runs for movement in run]
 
@@ -96,18 +102,36 @@ class Journey(Course):
         original = self.timetabled_as(event)
         return None if original is None else ((original + 1) >> 1) - self.facts.legs.start
 
-    def timed_events(self, day: Day) -> Iterator[tuple[int, int, int, Stop]]:
-        """Each event that runs and has a planned time: its number, its time, that time, and its stop."""
-        planned, step, stops, first = day.planned, day.grid.step, self.train.stops, self.facts.legs.start
+    @cached_property
+    def late(self) -> list[tuple[int, int, int, Stop]]:
+        """Each event that is later than planned: its number, its time, its planned time and its stop."""
+        stops, first, late = self.train.stops, self.facts.legs.start, []
         for departure, arrival, number, _, _, _, leg in self.movements:
             event = 2 * number
-            if not leg.diverted:
-                yield event, departure, planned[event] * step, stops[number - first]
-                yield event + 1, arrival, planned[event + 1] * step, stops[number - first + 1]
-                continue
-            for own, time in ((event, departure), (event + 1, arrival)):
-                if (position := self.position(own)) is not None:
-                    yield own, time, planned[own] * step, stops[position]
+            ends = (
+                map(self.position, (event, event + 1))
+                if leg.diverted
+                else (number - first, number - first + 1)
+            )
+            leaves, reaches = ends
+            if leaves is not None and departure > (planned := stops[leaves].departure or 0):
+                late.append((event, departure, planned, stops[leaves]))
+            if reaches is not None and arrival > (planned := stops[reaches].arrival or 0):
+                late.append((event + 1, arrival, planned, stops[reaches]))
+        return late
+
+
+class Timeline(Generic[Timed]):
+    """Movements or stays that no longer change, to be looked up by period."""
+
+    def __init__(self, items: list[Timed]) -> None:
+        self._items = sorted(items, key=itemgetter(0))
+        self._starts = [item[0] for item in self._items]
+        self._over_by = list(accumulate((item[1] for item in self._items), max))
+
+    def around(self, start: int, end: int) -> list[Timed]:
+        """All that touch the period, and perhaps some that are over before it."""
+        return self._items[bisect_left(self._over_by, start) : bisect_right(self._starts, end)]
 
 
 @dataclass(eq=False)
@@ -118,14 +142,21 @@ class Plan:
     base: "Plan | None"
     journeys: dict[str, Journey] = field(default_factory=dict)
     empty_runs: dict[str, Course] = field(default_factory=dict)
-    movements: dict[int, list[Movement]] = field(default_factory=lambda: defaultdict(list))
-    """Of those trains, by section."""
     workings: dict[str, list[Run]] = field(default_factory=dict)
     """The whole day of each unit that works one of those trains, here or in the base."""
-    stays: dict[str, list[Stay]] = field(default_factory=lambda: defaultdict(list))
-    """Of those trains and units, by station."""
-    turns: dict[str, list[tuple[str, Stay]]] = field(default_factory=lambda: defaultdict(list))
-    """The stays of those units between their runs, with their stations."""
+    movements: dict[int, list[Movement]] = field(default_factory=lambda: defaultdict(list))
+    """By section. Like the stays below, only those that are not the base's own."""
+    passing: dict[str, list[Stay]] = field(default_factory=lambda: defaultdict(list))
+    """By station, the stays of trains that pass through."""
+    turning: dict[str, list[Stay]] = field(default_factory=lambda: defaultdict(list))
+    """By station, the stays of units before, between and after their runs."""
+    stays_of_train: dict[str, list[Stay]] = field(default_factory=lambda: defaultdict(list))
+    stays_of_unit: dict[str, dict[tuple[int, int], list[Stay]]] = field(
+        default_factory=lambda: defaultdict(dict)
+    )
+    """By the identities of the movements before and after them."""
+    gone: set[int] = field(default_factory=set)
+    """The identities of the base's movements and stays that the plan does not have."""
     upset: dict[int | str, Period] = field(default_factory=dict)
     """When each section (by index) and station (by id) has something that the base has not."""
     restocked: set[str] = field(default_factory=set)
@@ -154,25 +185,32 @@ class Plan:
             self.workings.get(unit, []) if unit in self.workings or not self.base else self.base.working(unit)
         )
 
+    @cached_property
+    def timelines(self) -> tuple[dict[int, Timeline[Movement]], dict[str, Timeline[Stay]]]:
+        """For a plan that serves as a base: its `movements` and its `passing`."""
+        sections = {index: Timeline(movements) for index, movements in self.movements.items()}
+        return sections, {name: Timeline(stays) for name, stays in self.passing.items()}
+
     def on_section(self, index: int, period: Period = ALL_DAY) -> list[Movement]:
-        (start, end), replayed = period, self.journeys
-        kept = self.base.movements.get(index, ()) if self.base else ()
-        return [m for m in kept if m[0] <= end and m[1] >= start and m[3] not in replayed] + [
-            m for m in self.movements.get(index, ()) if m[0] <= end and m[1] >= start
-        ]
+        usual = self.base.timelines[0].get(index) if self.base else None
+        return self._during(period, usual.around(*period) if usual else [], self.movements.get(index, []))
+
+    def passing_at(self, name: str, period: Period = ALL_DAY) -> list[Stay]:
+        usual = self.base.timelines[1].get(name) if self.base else None
+        return self._during(period, usual.around(*period) if usual else [], self.passing.get(name, []))
+
+    def between_runs(self, name: str, period: Period = ALL_DAY) -> list[Stay]:
+        usual = self.base.turning.get(name, []) if self.base else []
+        return self._during(period, usual, self.turning.get(name, []))
 
     def at_station(self, name: str, period: Period = ALL_DAY) -> list[Stay]:
-        (start, end), trains, units = period, self.journeys, self.workings
-        kept = self.base.stays.get(name, ()) if self.base else ()
-        kept = [stay for stay in kept if stay[0] <= end and stay[1] >= start]
-        return [s for s in kept if (s.train not in trains if s.unit is None else s.unit not in units)] + [
-            stay for stay in self.stays.get(name, ()) if stay[0] <= end and stay[1] >= start
-        ]
+        return self.passing_at(name, period) + self.between_runs(name, period)
 
-    def between_runs(self, name: str) -> list[Stay]:
-        """The stays of the units that start or end a run at the station."""
-        return [stay for stay in self.at_station(name) if stay.unit is not None]
+    def _during(self, period: Period, usual: list[Timed], own: list[Timed]) -> list[Timed]:
+        (start, end), gone = period, self.gone
+        return [item for item in usual + own if item[0] <= end and item[1] >= start and id(item) not in gone]
 
     def note(self, place: int | str, start: int, end: int) -> None:
-        since, until = self.upset.get(place) or (start, end)
-        self.upset[place] = min(since, start, end), max(until, start, end)
+        since, until = self.upset.get(place) or (FOREVER, -FOREVER)
+        if not since <= start <= end <= until:
+            self.upset[place] = min(since, start, end), max(until, start, end)

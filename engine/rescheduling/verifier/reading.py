@@ -1,6 +1,7 @@
 """Match a result's legs to the timetable, and check that the plan is complete enough to replay."""
 
 import re
+from functools import partial
 from itertools import compress, count, groupby, pairwise
 from operator import is_not
 
@@ -9,6 +10,7 @@ from engine.rescheduling.verifier.plan import ALL_DAY, Course, Journey, Movement
 from engine.rescheduling.verifier.verdict import Verdict
 from schemas.clock import LAST_HOUR, Clock
 from schemas.demand import Retiming
+from schemas.network import Network
 from schemas.plan import Leg, TrainPlan
 from schemas.result import Result
 
@@ -19,7 +21,8 @@ def read_plan(verdict: Verdict, result: Result, base: Plan | None) -> Plan:
     plan, timetabled = Plan(result, base), verdict.request.train_by_id
     given = _to_replay(verdict, result, base)
     for stated in given:
-        if stated.id in timetabled and (journey := _read_journey(verdict, stated)) is not None:
+        usual = base.journeys.get(stated.id) if base else None
+        if stated.id in timetabled and (journey := _read_journey(verdict, stated, usual)) is not None:
             plan.journeys[stated.id] = journey
     for stated in given:
         if stated.id not in timetabled and (course := _read_empty_run(verdict, plan, stated)) is not None:
@@ -56,7 +59,7 @@ def _check_names(verdict: Verdict, trains: list[TrainPlan], listed: set[str]) ->
     return listed
 
 
-def _read_journey(verdict: Verdict, stated: TrainPlan) -> Journey | None:
+def _read_journey(verdict: Verdict, stated: TrainPlan, usual: Journey | None = None) -> Journey | None:
     day, name = verdict.day, stated.id
     train, facts = verdict.request.train_by_id[name], day.train_named[name]
     planned = [leg for leg in stated.legs if not leg.diverted]
@@ -83,9 +86,7 @@ def _read_journey(verdict: Verdict, stated: TrainPlan) -> Journey | None:
             return None
         numbered[-len(bypassed) :] = zip(detour.legs, stretch, strict=True)
         detours.append(detour)
-    runs = _read_runs(
-        verdict, name, [(n, day.section_of[n].index, day.forward[n], leg) for n, leg in numbered]
-    )
+    runs = _read_runs(verdict, name, numbered, {m.number: m for m in usual.runs[0]} if usual else {})
     cancelled = [number for number, leg in numbered if leg.cancelled and not leg.diverted]
     untouched = not (facts.off_plan or cancelled or detours or stated.extra_stops or stated.skipped_stops)
     if untouched:
@@ -104,17 +105,30 @@ def _match_detour(verdict: Verdict, facts: TrainFacts, rejoins: int, legs: list[
     return None
 
 
-def _read_runs(verdict: Verdict, name: str, legs: list[tuple[int, int, bool, Leg]]) -> list[list[Movement]]:
+def _read_runs(
+    verdict: Verdict, name: str, legs: list[tuple[int, Leg]], usual: dict[int, Movement]
+) -> list[list[Movement]]:
+    """A leg that is the base's very own keeps its `usual` movement."""
     runs: list[list[Movement]] = [[]]
-    for number, section, forward, leg in legs:
-        if leg.cancelled:
+    ways = verdict.day.prepared.part("ways", partial(_ways, verdict.request.network))
+    for number, leg in legs:
+        if (movement := usual.get(number)) and movement.leg is leg:
+            runs[-1].append(movement)
+        elif leg.cancelled:
             runs.append([])
         elif leg.departure is None or leg.arrival is None or leg.unit is None:
             message = f"Train {name} runs from {leg.from_} without its times or its unit."
             verdict.broken("plan", message, [name], leg.from_)
         else:
+            section, forward = ways[leg.from_, leg.to]
             runs[-1].append(Movement(leg.departure, leg.arrival, number, name, section, forward, leg))
     return [run for run in runs if run]
+
+
+def _ways(network: Network) -> dict[tuple[str, str], tuple[int, bool]]:
+    """From one station to the next: the section's index, and whether that is forward."""
+    forward = {(section.from_, section.to): (index, True) for index, section in enumerate(network.sections)}
+    return forward | {(end, start): (index, False) for (start, end), (index, _) in forward.items()}
 
 
 def _read_empty_run(verdict: Verdict, plan: Plan, stated: TrainPlan) -> Course | None:
@@ -133,14 +147,11 @@ def _read_empty_run(verdict: Verdict, plan: Plan, stated: TrainPlan) -> Course |
     numbered = []
     unknown = -sum(len(other.plan.legs) for other in plan.empty_runs.values())
     in_force = verdict.known.empty_runs_in_force.get(name, range(0))
-    for position, (leg, (start, end)) in enumerate(zip(legs, route, strict=True)):
-        ends = day.station_named[start].index, day.station_named[end].index
-        section, number = day.section_between[ends], unknown - position - 1
-        if position < len(in_force):
-            promised = day.in_force[in_force[position]]
-            number = in_force[position] if (promised.from_, promised.to) == (start, end) else number
-        numbered.append((number, section.index, section.ends == ends, leg))
-    runs = _read_runs(verdict, name, numbered)
+    for position, leg in enumerate(legs):
+        promised = day.in_force[in_force[position]] if position < len(in_force) else None
+        is_same = promised and (promised.from_, promised.to) == route[position]
+        numbered.append((in_force[position] if is_same else unknown - position - 1, leg))
+    runs = _read_runs(verdict, name, numbered, {})
     return Course(stated, _type_of(plan, runs[0][0].leg.unit or "") if runs else "", runs)
 
 
@@ -157,24 +168,35 @@ def _type_of(plan: Plan, unit: str) -> str:
 
 def _lay_out(plan: Plan, course: Course) -> None:
     """File the train's movements and its stays on the way, and note where they differ from the base's."""
-    name, usual = course.plan.id, plan.base.journeys.get(course.plan.id) if plan.base else None
+    name, base = course.plan.id, plan.base
+    usual = base.journeys.get(name) if base else None
     before = {movement.number: movement for movement in usual.runs[0]} if usual else {}
+    stays = base.stays_of_train.get(name, []) if base else []
+    first, kept = min(before, default=0), set()
     for run in course.runs:
-        came, same = None, True
+        came = was = None
         for goes in run:
-            leg, old = goes.leg, before.get(goes.number)
-            plan.movements[goes.section].append(goes)
+            old, leg = before.get(goes.number), goes.leg
+            if goes is old:
+                kept.add(id(goes))
+            else:
+                plan.movements[goes.section].append(goes)
+                if base and not (old and old[:2] == goes[:2] and old.leg.track == leg.track):
+                    plan.note(goes.section, goes.departure, goes.arrival)
             if came is not None:
-                stay = Stay(came.arrival, goes.departure, came.leg.to_platform, came, goes, name, None)
-                plan.stays[leg.from_].append(stay)
-                if plan.base and not (same and old and old.departure == goes.departure):
-                    plan.note(leg.from_, stay.enter, stay.leave)
-            if plan.base and not (old and old[:2] == goes[:2] and old.leg.track == leg.track):
-                plan.note(goes.section, goes.departure, goes.arrival)
-            came, same = (
-                goes,
-                bool(old and old.arrival == goes.arrival and old.leg.to_platform == leg.to_platform),
-            )
+                same = stays[goes.number - first - 1] if old and was else None
+                if same and goes is old and came is was:
+                    kept.add(id(same))
+                else:
+                    stay = Stay(
+                        came.arrival, goes.departure, came.leg.to_platform, came, goes, name, None, leg.from_
+                    )
+                    plan.passing[leg.from_].append(stay)
+                    plan.stays_of_train[name].append(stay)
+                    if base and not (same and same[:3] == stay[:3]):
+                        plan.note(leg.from_, stay.enter, stay.leave)
+            came, was = goes, old
+    plan.gone |= {*map(id, before.values()), *map(id, stays)} - kept
 
 
 def read_retimings(verdict: Verdict, retimings: list[Retiming]) -> list[Journey] | None:

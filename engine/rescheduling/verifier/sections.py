@@ -16,6 +16,8 @@ def check_sections(verdict: Verdict, plan: Plan) -> None:
     day, request = verdict.day, verdict.request
     for index, movements in plan.movements.items():
         check_tracks(verdict, index, movements)
+    for course in plan.courses if day.known_track.reported or day.in_force else ():
+        check_known_tracks(verdict, course.movements)
     for index in (place for place in (plan.upset if plan.base else plan.movements) if isinstance(place, int)):
         check_headways(verdict, plan, index)
     closed: dict[SectionFacts, list[Blockade]] = defaultdict(list)
@@ -65,10 +67,10 @@ def quickest_run(verdict: Verdict, index: int) -> int | None:
 
 
 def check_tracks(verdict: Verdict, index: int, movements: list[Movement]) -> None:
-    """Each leg is on a track that it may use, and on the one that it is known to have taken."""
+    """Each leg is on a track that it may use, and says whether that is the wrong line."""
     section, place = verdict.day.sections[index], place_of(verdict, index)
-    usable, normal, happened = section.usable, section.normal, verdict.day.happened
-    for _, _, number, train, _, forward, leg in movements:
+    usable, normal = section.usable, section.normal
+    for _, _, _, train, _, forward, leg in movements:
         if (track := leg.track) is None or not 1 <= track <= section.tracks:
             verdict.broken("track", f"{place} has no track {track}.", [train], place)
             continue
@@ -80,13 +82,15 @@ def check_tracks(verdict: Verdict, index: int, movements: list[Movement]) -> Non
                 f"Track {track} of {place} is {'not ' * leg.wrong_line}the wrong line for train {train}."
             )
             verdict.broken("wrong_line", message, [train], place)
-        if (
-            number >= 0
-            and happened[2 * number]
-            and (known := verdict.day.known_track.get(number, track)) != track
-        ):
+
+
+def check_known_tracks(verdict: Verdict, movements: list[Movement]) -> None:
+    for _, _, number, train, section, _, leg in movements:
+        known = verdict.day.known_track.at(number) if verdict.has_departed(number) else None
+        if known not in (None, leg.track):
+            place = place_of(verdict, section)
             verdict.broken(
-                "past", f"Train {train} is on track {known} of {place}, not {track}.", [train], place
+                "past", f"Train {train} is on track {known} of {place}, not {leg.track}.", [train], place
             )
 
 

@@ -96,7 +96,7 @@ def check_closed_tracks(verdict: Verdict, stays: list[Stay], blockade: Blockade)
 
 def check_shutdown(verdict: Verdict, stays: list[Stay], blockade: Blockade) -> None:
     """Only a train that was at a station, or on its way there, at `now` moves in it while it is shut."""
-    for _, _, _, came, goes, _, unit in stays:
+    for _, _, _, came, goes, _, unit, _ in stays:
         moves = [(came, came.arrival)] if came else []
         if goes:
             moves.append((came if came and unit is None else goes, goes.departure))

@@ -89,7 +89,10 @@ def check_past(verdict: Verdict, movements: list[Movement]) -> None:
     """Rule 3: the past stands, and nothing is early."""
     day, step = verdict.day, verdict.grid.step
     for movement in movements:
-        for event, time in enumerate(movement[:2], start=2 * movement.number):
+        for event, time in (
+            (2 * movement.number, movement.departure),
+            (2 * movement.number + 1, movement.arrival),
+        ):
             floor = day.floor[event] * step
             if time < floor or (time > floor and day.happened[event]):
                 rule, why = (
@@ -105,11 +108,13 @@ def check_limits(verdict: Verdict, journey: Journey) -> None:
     usual = verdict.request.rules.max_delay if journey.train.max_delay is None else journey.train.max_delay
     allowed, recovery = verdict.grid.at_most(usual) * step, verdict.recovery
     over = after = 0, 0, 0
-    for event, time, planned, stop in journey.timed_events(day):
-        if time > planned and time > (soonest := day.soonest[event] * step) and not day.happened[event]:
+    for event, time, planned, stop in journey.late:
+        if time > (soonest := day.soonest[event] * step) and not day.happened[event]:
             limit = allowed if stop.max_delay is None else verdict.grid.at_most(stop.max_delay) * step
-            over = max(over, (time - max(planned + limit, soonest), event, time))
-            after = max(after, (time - recovery, event, time))
+            if time > planned + limit:
+                over = max(over, (time - max(planned + limit, soonest), event, time))
+            if time > recovery:
+                after = max(after, (time - recovery, event, time))
     if over[0] > 0:
         message = f"{_event(verdict, name, *over[1:])}, past its delay limit."
         verdict.loosen(("max_delay", name, None, None), over[0] / 60, message)
@@ -132,19 +137,20 @@ def check_pace(verdict: Verdict, journey: Journey, run: list[Movement]) -> None:
         if leg.diverted:
             least_dwell, least_run = (steps * verdict.grid.step for steps in day.shortest[event : event + 2])
         else:
-            here, there = stops[movement.number - journey.facts.legs.start :][:2]
+            position = movement.number - journey.facts.legs.start
+            here, there = stops[position], stops[position + 1]
             leaves = here.departure or 0
-            least_dwell = _least(verdict, leaves - (here.arrival or 0), here.min_dwell)
-            least_run = _least(verdict, (there.arrival or 0) - leaves, there.min_run)
+            least_dwell, least_run = leaves - (here.arrival or 0), (there.arrival or 0) - leaves
+            if here.min_dwell is not None:
+                least_dwell = min(least_dwell, verdict.seconds(here.min_dwell, 0))
+            if there.min_run is not None:
+                least_run = min(least_run, verdict.seconds(there.min_run, 0))
         dwell = least_dwell if came is None else movement.departure - came.arrival
-        skips = dwell >= 0 and leg.from_ in journey.plan.skipped_stops
-        if dwell < least_dwell and not (skips or day.happened[event]):
+        if dwell < least_dwell and not (
+            day.happened[event] or (dwell >= 0 and leg.from_ in journey.plan.skipped_stops)
+        ):
             message = f"Train {name} stays at {leg.from_} for less time than it may."
             verdict.broken("too_fast", message, [name], leg.from_)
         if movement.arrival - movement.departure < least_run and not day.happened[event + 1]:
             verdict.broken("too_fast", f"Train {name} runs to {leg.to} faster than it may.", [name], leg.to)
         came = movement
-
-
-def _least(verdict: Verdict, planned: int, minimum: float | None) -> int:
-    return planned if minimum is None else min(planned, verdict.seconds(minimum, 0))

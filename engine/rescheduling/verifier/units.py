@@ -1,7 +1,6 @@
 """Rule 6: follow each unit through the day."""
 
 from collections import Counter
-from itertools import pairwise
 
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.verifier.breakdowns import arrival_of
@@ -37,11 +36,15 @@ def _gather_workings(verdict: Verdict, plan: Plan) -> None:
     for course in plan.courses:
         for run in course.runs:
             workings.setdefault(run[0].leg.unit or "", []).append(Run(run[0], run[-1], course.unit_type))
-            for before, after in pairwise(run):
-                came, goes = before.leg, after.leg
-                if came.unit != goes.unit or came.to_platform != goes.from_platform or goes.from_yard:
-                    message = f"Train {after.train} changes its unit or track in passing {came.to}."
-                    verdict.broken("unit", message, [after.train], came.to)
+    for stay in (stay for stays in plan.passing.values() for stay in stays):
+        came, goes = stay.came and stay.came.leg, stay.goes and stay.goes.leg
+        if (
+            came
+            and goes
+            and (came.unit != goes.unit or came.to_platform != goes.from_platform or goes.from_yard)
+        ):
+            message = f"Train {stay.train} changes its unit or track in passing {stay.station}."
+            verdict.broken("unit", message, [stay.train], stay.station)
     if base is None:
         plan.restocked.update(verdict.request.network.station_by_id)
         return
@@ -65,31 +68,39 @@ def check_working(
     if len({run.unit_type for run in working}) > 1:
         trains = [run.first.train for run in working]
         verdict.broken("unit_type", f"Unit {unit} works trains of different types.", trains)
-    stays, before = plan.turns[unit], None
-    for run in working:
-        stays += check_turn(verdict, unit, before, run.first, failed.get(before.number) if before else None)
-        before = run.last
-    if before is not None:
-        leave = _last_on_track(verdict, before, failed.get(before.number))
-        stay = Stay(before.arrival, leave, before.leg.to_platform, before, None, before.train, unit)
-        stays.append((before.leg.to, stay))
-    for station, stay in stays:
-        plan.stays[station].append(stay)
+    usual = dict(plan.base.stays_of_unit.get(unit, {})) if plan.base else {}
+    own = plan.stays_of_unit[unit]
+    for before, after in zip(
+        [None, *(run.last for run in working)], [*(run.first for run in working), None], strict=True
+    ):
+        turn, failure = (id(before), id(after)), failed.get(before.number) if before else None
+        if after is not None:
+            if failure or usual.pop(turn, None) is None:
+                own[turn] = check_turn(verdict, unit, before, after, failure)
+        elif before is not None:
+            leave, leg = _last_on_track(verdict, before, failure), before.leg
+            own[turn] = [
+                Stay(before.arrival, leave, leg.to_platform, before, None, before.train, unit, leg.to)
+            ]
+    new, old = ([stay for stays in turns.values() for stay in stays] for turns in (own, usual))
+    for stay in new:
+        plan.turning[stay.station].append(stay)
     if plan.base is not None:
-        own, usual = ({_outline(*stay) for stay in some} for some in (stays, plan.base.turns.get(unit, ())))
-        for station, enter, leave, *_ in own - usual:
+        plan.gone.update(map(id, old))
+        now, then = set(map(_outline, new)), set(map(_outline, old))
+        for station, enter, leave, *_ in now - then:
             plan.note(station, enter, leave)
-        plan.restocked.update(station for station, *_ in own ^ usual)
+        plan.restocked.update(outline[0] for outline in now ^ then)
 
 
-def _outline(station: str, stay: Stay) -> tuple[str, int, int, int | None, int | None, int | None]:
-    came, goes = stay.came, stay.goes
-    return station, stay[0], stay[1], stay[2], came[2] if came else None, goes[2] if goes else None
+def _outline(stay: Stay) -> tuple[str, int, int, int | None, int | None, int | None]:
+    enter, leave, platform, came, goes, _, _, station = stay
+    return station, enter, leave, platform, came.number if came else None, goes.number if goes else None
 
 
 def check_turn(
     verdict: Verdict, unit: str, before: Movement | None, after: Movement, failure: Failure | None
-) -> list[tuple[str, Stay]]:
+) -> list[Stay]:
     """What a unit does between two runs, or before its first. Returns its stays on station tracks."""
     leg, step = after.leg, verdict.grid.step
     station, stays = verdict.day.station_named[leg.from_], []
@@ -115,7 +126,16 @@ def check_turn(
             if after.departure - ready < station.turn_yard * step:
                 broken("turn_yard", ", too soon to have gone through the yard")
             stays.append(
-                Stay(before.arrival, ready, before.leg.to_platform, before, None, before.train, unit)
+                Stay(
+                    before.arrival,
+                    ready,
+                    before.leg.to_platform,
+                    before,
+                    None,
+                    before.train,
+                    unit,
+                    station.id,
+                )
             )
             enter, before = after.departure, None
         else:
@@ -126,8 +146,10 @@ def check_turn(
             if before.section == after.section and not _may_reverse(verdict, before, after):
                 broken("crossover", ", where there is no crossover to reverse over")
             enter = before.arrival
-    stays.append(Stay(enter, after.departure, leg.from_platform, before, after, after.train, unit))
-    return [(station.id, stay) for stay in stays]
+    return [
+        *stays,
+        Stay(enter, after.departure, leg.from_platform, before, after, after.train, unit, station.id),
+    ]
 
 
 def _may_reverse(verdict: Verdict, before: Movement, after: Movement) -> bool:

@@ -37,12 +37,11 @@ def _change(verdict: Verdict, journey: Journey, summary: Summary) -> TrainChange
     usual = rules.delay_weight if train.delay_weight is None else train.delay_weight
     worst = late = altered = 0
     weighed = 0.0
-    for event, time, planned, stop in journey.timed_events(day):
-        if time > planned:
-            worst, late = max(worst, time - planned), late + time - planned
-            weighed += (usual if stop.delay_weight is None else stop.delay_weight) * (time - planned)
-            if revised and not day.happened[event] and (promised := day.promised(event)) is not None:
-                altered += max(0, time - max(promised * step, planned))
+    for event, time, planned, stop in journey.late:
+        worst, late = max(worst, time - planned), late + time - planned
+        weighed += (usual if stop.delay_weight is None else stop.delay_weight) * (time - planned)
+        if revised and not day.happened[event] and (promised := day.promised(event)) is not None:
+            altered += max(0, time - max(promised * step, planned))
     left_out = _left_out(journey)
     for leg in journey.facts.legs if revised else ():
         if not day.happened[2 * leg] and (leg in left_out) != (day.promised(2 * leg) is None):

@@ -94,7 +94,7 @@ def _losses(verdict: Verdict, changed: list[Journey], courses: Sequence[Course],
     day, off_plan = verdict.day, []
     for journey in changed:
         off_plan += [day.planned[2 * leg + 1] * day.grid.step for leg in journey.cancelled]
-        off_plan += [time for _, time, planned, _ in journey.timed_events(day) if time > planned]
+        off_plan += [time for _, time, _, _ in journey.late]
     return Losses(
         lost_minutes=float(count.lost.sum()),
         affected=count.affected,

@@ -32,12 +32,9 @@ def check_reasons(verdict: Verdict, plan: Plan, journey: Journey, change: TrainC
     faults += [
         f"is not {r.effect} as stated" for r in change.reasons if not _applies(verdict, journey, change, r)
     ]
-    late = {
-        (journey.position(event), "arrival" if event % 2 else "departure")
-        for event, time, planned, _ in (journey.timed_events(verdict.day) if waits else ())
-        if time > planned
-    }
-    if len(set(waits) & late) < len(waits):
+    first = 2 * journey.facts.legs.start
+    late = {late[0] for late in journey.late}
+    if len(late & {first + 2 * stop - (event == "arrival") for stop, event in waits}) < len(waits):
         faults.append("loses no time where it is said to wait")
     causes = [reason.cause for reason in change.reasons] + [wait.cause for wait in change.waits]
     faults += [

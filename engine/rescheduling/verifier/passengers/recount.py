@@ -6,6 +6,7 @@ from math import ceil
 
 import numpy as np
 
+from engine.passengers.estimate import estimate_demand
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.verifier.passengers.hops import NEVER, Call, Hops, Real, Whole, hops_of
 from engine.rescheduling.verifier.passengers.planned import PlannedJourneys
@@ -26,11 +27,7 @@ def planned_journeys(prepared: PreparedDay, rules: Rules) -> PlannedJourneys:
 
 
 def _demand(railway: Railway) -> Sequence[Flow]:
-    if railway.demand is not None:
-        return railway.demand
-    from engine.passengers.estimate import estimate_demand
-
-    return estimate_demand(railway)
+    return estimate_demand(railway) if railway.demand is None else railway.demand
 
 
 def _change(rules: Rules) -> int:
