@@ -1,9 +1,9 @@
 """A timetable as its source gives it: calls, but no line, tracks or units yet."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from math import cos, hypot, radians
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from schemas.network import Station
 from schemas.result import Notice
@@ -17,7 +17,10 @@ METRES_PER_DEGREE = 111_200
 RAIL = "rail"
 
 Pair = tuple[str, str]
+KeyT = TypeVar("KeyT")
+ValueT = TypeVar("ValueT")
 
+_MOST_REMEMBERED = 100_000
 _MODES = {0: "tram", 1: "metro", 2: RAIL, 5: "cable tram", 7: "funicular", 12: "monorail", 405: "monorail"}
 _MODES_BY_HUNDRED = {1: RAIL, 3: RAIL, 4: "metro", 5: "metro", 6: "metro", 9: "tram", 14: "funicular"}
 
@@ -29,6 +32,19 @@ def pair_of(one: str, other: str) -> Pair:
 def mode_of(route_type: int) -> str | None:
     """Modes share neither tracks nor units. None for a GTFS route type that is not on rails."""
     return _MODES.get(route_type) or _MODES_BY_HUNDRED.get(route_type // 100)
+
+
+class Remembered(dict[KeyT, ValueT]):
+    """A function's values, for the cells and times that a feed repeats. Quicker to ask than `lru_cache`."""
+
+    def __init__(self, function: Callable[[KeyT], ValueT]) -> None:
+        self._function = function
+
+    def __missing__(self, key: KeyT) -> ValueT:
+        if len(self) >= _MOST_REMEMBERED:
+            self.clear()
+        value = self[key] = self._function(key)
+        return value
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
 from engine.feeds.errors import FeedError
 from engine.feeds.gtfs_files import FeedFiles, whole_number
@@ -67,9 +68,14 @@ def _runs(text: str, no: int, file: str, row: int, column: str) -> bool:
     return number == 1
 
 
-def _date(text: str, file: str, row: int, column: str) -> dt.date:
+@lru_cache(maxsize=4096)
+def _read_date(text: str) -> dt.date:
     match = _DATE.fullmatch(str(whole_number(text) or text))
+    return dt.date.fromisoformat("".join(match.groups()) if match else "")
+
+
+def _date(text: str, file: str, row: int, column: str) -> dt.date:
     try:
-        return dt.date.fromisoformat("".join(match.groups()) if match else "")
+        return _read_date(text)
     except ValueError:
         raise TableError(file, f"Expected a date such as 20260131, not {text[:60]!r}.", row, column) from None

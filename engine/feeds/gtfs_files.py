@@ -11,7 +11,7 @@ from operator import itemgetter
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from engine.feeds.draft import mode_of, some_of
+from engine.feeds.draft import Remembered, mode_of, some_of
 from engine.feeds.errors import FeedError
 from engine.readers.archives import DAMAGE, ArchiveError, open_archive
 from engine.readers.grids import Line, TableError, clean, find_separator, split_rows
@@ -53,17 +53,20 @@ class FeedFiles:
         heading, found = find_header(name, lines, required, optional)
         width = len(heading.cells)
         positions = [found.get(column, width) for column in (*required, *optional)]
-        wanted = itemgetter(*positions, width)
-        for number, cells in chain(opening, rows):
-            if number <= heading.number or cells[0].startswith("```"):
-                continue
+        wanted, tidy = itemgetter(*positions, width), Remembered(_tidy).__getitem__
+        for number, cells in chain((row for row in opening if row[0] > heading.number), rows):
             if number > most:
                 raise TableError(name, f"The file has more than {most:,} rows.")
-            if len(cells) > width and "".join(cells[width:]).strip():
+            if len(cells) == width:
+                cells.append("")
+            elif "".join(cells[width:]).strip():
                 raise TableError(name, "The row has more cells than the header; is a comma unquoted?", number)
-            cells += [""] * (width + 1 - len(cells))
+            else:
+                cells += [""] * (width + 1 - len(cells))
+            if cells[0][:3] == "```":
+                continue
             try:
-                yield number, list(map(_tidy, wanted(cells)[:-1]))
+                yield number, [*map(tidy, wanted(cells)[:-1])]
             except UnicodeError:
                 encoding = self._encoding or "UTF-8"
                 reason = (
@@ -79,7 +82,8 @@ class FeedFiles:
                 marked = raw.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
                 raw.seek(0)
                 encoding = "utf-16" if marked else self._encoding or "utf-8-sig"
-                lines = _bounded(io.TextIOWrapper(raw, encoding, "surrogateescape", newline=""), name)
+                text = io.TextIOWrapper(raw, encoding, "surrogateescape", newline="")
+                lines = chain.from_iterable(_bounded(text, name))
                 opening = list(islice(lines, MAX_TITLE_ROWS))
                 for number, cells in split_rows(
                     chain(opening, lines), name, find_separator("".join(opening))
@@ -177,14 +181,15 @@ def whole_number(text: str) -> int | None:
     return int(value) if 0 <= value < 2**32 and value % 1 == 0 else None
 
 
-def _bounded(text: IO[str], name: str) -> Iterator[str]:
-    while line := text.readline(MAX_LINE_CHARACTERS):
-        if len(line) == MAX_LINE_CHARACTERS:
+def _bounded(text: IO[str], name: str) -> Iterator[list[str]]:
+    """The lines, a block at a time."""
+    while block := text.read(MAX_LINE_CHARACTERS):
+        lines = io.StringIO(block + text.readline(MAX_LINE_CHARACTERS), newline="").readlines()
+        if len(lines[-1]) >= MAX_LINE_CHARACTERS or len(lines[0]) >= MAX_LINE_CHARACTERS:
             raise TableError(name, f"A line is longer than {MAX_LINE_CHARACTERS:,} characters.")
-        yield line
+        yield lines
 
 
-@lru_cache(maxsize=32768)
 def _tidy(cell: str) -> str:
     """Trim a cell, but keep the spaces inside an id. Raises if it held bytes that could not be decoded."""
     if cell.isascii() and cell.isprintable():

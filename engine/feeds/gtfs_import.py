@@ -83,7 +83,7 @@ def import_gtfs(
         read_frequencies(files, Trips(trips, listed), assumptions)
         transfers, today = read_transfers(files), {trip.id for trip in running[date]}
         trips = _without(trips, leave_out, stops, today, assumptions)
-        served = {row.stop_id for trip in trips.values() for row in trip.rows}
+        served = {stop_id for trip in trips.values() for stop_id in trip.stop_ids}
         station_of, places = group_stations(stops, served, assumptions)
         patterns, unsaid = {}, Assumptions()
         for trip in trips.values():
@@ -140,9 +140,7 @@ def _without(
         meant = re.compile(f"{re.escape(pattern)}$|{translate(pattern)}", re.IGNORECASE).match
         at = set(filter(meant, stops))
         named = [
-            t.id
-            for t in trips.values()
-            if meant(t.id) or meant(t.name) or any(r.stop_id in at for r in t.rows)
+            t.id for t in trips.values() if meant(t.id) or meant(t.name) or not at.isdisjoint(t.stop_ids)
         ]
         if not named:
             assumptions.add(
@@ -152,9 +150,7 @@ def _without(
         for name in named:
             kept.pop(name, None)
     by_road = {name for name, stop in stops.items() if _BUS_STOP.search(f"{name} {stop.place.name}")}
-    buses = (
-        t.id for t in kept.values() if t.id in today and t.rows and all(r.stop_id in by_road for r in t.rows)
-    )
+    buses = (t.id for t in kept.values() if t.id in today and t.rows and by_road.issuperset(t.stop_ids))
     sentence = "Trips that call only at bus stops are taken as trains, unless they are left out"
     assumptions.add_all("perhaps_bus", sentence, buses)
     return kept

@@ -1,11 +1,12 @@
 """The rail routes and trips of a GTFS feed, and their calls."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import pairwise
 from math import inf
+from operator import itemgetter
 from typing import NamedTuple
 
 from engine.feeds.draft import (
@@ -13,6 +14,7 @@ from engine.feeds.draft import (
     Assumptions,
     Call,
     Pair,
+    Remembered,
     first_backwards,
     joined,
     mode_of,
@@ -33,7 +35,7 @@ MAX_STOP_TIMES = 3_000_000
 MAX_RUNS = 2_000_000
 MIN_HEADWAY_SECONDS = 10
 
-_time = lru_cache(maxsize=100_000)(read_time)
+_PLAIN_TIME = re.compile(r"[0-9]{2}:[0-5][0-9]:[0-5][0-9]")
 
 
 class Route(NamedTuple):
@@ -47,14 +49,8 @@ class Route(NamedTuple):
         return self.names[1] or self.names[2] or self.names[0]
 
 
-class _Row(NamedTuple):
-    sequence: int
-    stop_id: str
-    arrival: int | None
-    departure: int | None
-    passing: bool
-    along: str
-    """Its `shape_dist_traveled`."""
+_Row = tuple[int, str, int | None, int | None, bool, str]
+"""Sequence, stop id, arrival, departure, whether it passes, and `shape_dist_traveled`. Plain, for speed."""
 
 
 @dataclass
@@ -74,8 +70,10 @@ class FeedTrip:
     def calls(self, station_of: dict[str, str], assumptions: Assumptions) -> list[Call] | None:
         """The calls in order and mended, or None if they make no train."""
         stated = [
-            Call(station_of[row.stop_id], row.arrival, row.departure, row.passing, row.stop_id, row.sequence)
-            for row in sorted(dict.fromkeys(self.rows), key=lambda row: row.sequence)
+            Call(station_of[stop_id], arrival, departure, passing, stop_id, sequence)
+            for sequence, stop_id, arrival, departure, passing, _ in sorted(
+                dict.fromkeys(self.rows), key=itemgetter(0)
+            )
         ]
         counted = past_midnight(stated)
         calls = joined(counted)
@@ -97,20 +95,17 @@ class FeedTrip:
                 assumptions.add("trip_mended", sentence, self.id)
         return kept
 
+    @property
+    def stop_ids(self) -> Iterator[str]:
+        return map(itemgetter(1), self.rows)
+
     def distances(self, station_of: dict[str, str]) -> Iterator[tuple[Pair, float]]:
         """How far apart its calls are, in the feed's own unit, where it says."""
-        for one, other in (
-            pairwise(sorted(self.rows, key=lambda row: row.sequence))
-            if self.rows and self.rows[-1].along
-            else ()
-        ):
+        rows = sorted(self.rows, key=itemgetter(0)) if self.rows and self.rows[-1][-1] else []
+        for (_, one, *_, start), (_, other, *_, end) in pairwise(rows):
             with suppress(ValueError):
-                if (
-                    0
-                    < (apart := float(other.along.replace(",", ".")) - float(one.along.replace(",", ".")))
-                    < inf
-                ):
-                    yield pair_of(station_of[one.stop_id], station_of[other.stop_id]), apart
+                if 0 < (apart := float(end.replace(",", ".")) - float(start.replace(",", "."))) < inf:
+                    yield pair_of(station_of[one], station_of[other]), apart
 
 
 class Trips(NamedTuple):
@@ -208,24 +203,27 @@ def read_stop_times(
 ) -> None:
     """Give the wanted trips their rows."""
     name, kept = "stop_times.txt", 0
+    times, numbers = Remembered(_time), Remembered(whole_number)
     required = ("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time")
     for row, cells in files.rows(
         name, required, ("pickup_type", "drop_off_type", "shape_dist_traveled"), most=inf
     ):
         trip_id, stop_id, sequence, arrives, leaves, pickup, drop_off, along = cells
-        if trip_id not in trips.wanted and not _is_wanted(trip_id, trips, name, assumptions):
+        if (trip := trips.wanted.get(trip_id)) is None:
+            _is_wanted(trip_id, trips, name, assumptions)
             continue
         if stop_id not in stop_ids:
             raise TableError(name, f"Stop {stop_id[:60]!r} is not in stops.txt.", row, "stop_id")
         if (kept := kept + 1) > MAX_STOP_TIMES:
             raise FeedError(f"The trips have more than {MAX_STOP_TIMES:,} stop times; choose some routes.")
-        arrival = departure = None
-        if arrives or leaves:
-            arrival = _seconds(arrives or leaves, name, row, "arrival_time" if arrives else "departure_time")
-            departure = _seconds(leaves or arrives, name, row, "departure_time")
-        number = _whole(sequence, name, row, "stop_sequence")
+        arrival, departure, number = times[arrives or leaves], times[leaves or arrives], numbers[sequence]
+        if (arrival is None or departure is None) and (arrives or leaves):
+            for text, column in ((arrives, "arrival_time"), (leaves, "departure_time")):
+                _seconds(text or "0:00", name, row, column)
+        if number is None:
+            number = _whole(sequence, name, row, "stop_sequence")
         passing = pickup in ("1", "1.0") and drop_off in ("1", "1.0")
-        trips.wanted[trip_id].rows.append(_Row(number, stop_id, arrival, departure, passing, along))
+        trip.rows.append((number, stop_id, arrival, departure, passing, along))
 
 
 def read_frequencies(files: FeedFiles, trips: Trips, assumptions: Assumptions) -> None:
@@ -256,11 +254,17 @@ def read_transfers(files: FeedFiles) -> Transfers:
     return Transfers(in_seat=pairs.get(4, {}), alighting=pairs.get(5, {}))
 
 
+def _time(text: str) -> int | None:
+    plain_time = len(text) == 8 and _PLAIN_TIME.fullmatch(text)
+    time = int(text[:2]) * 3600 + int(text[3:5]) * 60 + int(text[6:]) if plain_time else read_time(text)
+    return None if time is None else int(time)
+
+
 def _seconds(text: str, file: str, row: int, column: str) -> int:
     time = _time(text)
     if time is None:
         raise TableError(file, f"Expected a time such as 07:05:00, not {text[:60]!r}.", row, column)
-    return int(time)
+    return time
 
 
 def _whole(text: str, file: str, row: int, column: str) -> int:

@@ -185,18 +185,18 @@ class Line:
 
 def _read_hops(courses: Iterable[Course]) -> dict[Pair, _Hop]:
     hops: dict[Pair, _Hop] = {}
-    patterns: set[tuple[str, ...]] = set()
+    patterns: dict[tuple[str, ...], list[_Hop]] = {}
     for course in courses:
-        calls = course.calls
-        patterns.add(tuple(call.station for call in calls))
-        timed = [position for position, call in enumerate(calls) if call.arrival is not None]
-        for first, last in pairwise(timed):
-            seconds = ((calls[last].arrival or 0) - (calls[first].departure or 0)) / (last - first)
-            for position in range(first, last):
-                pair = pair_of(calls[position].station, calls[position + 1].station)
-                hop = hops.get(pair) or hops.setdefault(pair, _Hop())
-                hop.seconds.append(seconds)
-                hop.routes.add(course.route)
+        pattern = tuple([call.station for call in course.calls])
+        if pattern not in patterns:
+            patterns[pattern] = [hops.setdefault(pair_of(*ends), _Hop()) for ends in pairwise(pattern)]
+        own, first, left = patterns[pattern], 0, 0
+        for last, call in enumerate(course.calls):
+            if call.arrival is not None:
+                for hop in own[first:last]:
+                    hop.seconds.append((call.arrival - left) / (last - first))
+                    hop.routes.add(course.route)
+                first, left = last, call.departure or 0
     _find_stopping_trains(hops, patterns)
     return hops
 

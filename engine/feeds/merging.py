@@ -147,7 +147,9 @@ class _Merge:
             else:
                 clash = other.event <= event and other.time > time and self._still_awaited(other)
             if clash:
-                self._contradicts(event, time, other.event, other.time)
+                # Forecasts often run out a little before the vehicle moves.
+                if other.source != "position" or abs(other.time - time) >= 2 * AGREEING_SECONDS:
+                    self._contradicts(event, time, other.event, other.time)
                 return False
         return True
 

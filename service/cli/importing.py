@@ -88,13 +88,13 @@ def run_import(
         gc.freeze()
         gc.enable()
     railway = with_demand(imported.railway)
-    document: dict[str, object] = {
-        "network": railway.network.model_dump(mode="json", exclude_none=True),
-        "timetable": railway.timetable.model_dump(mode="json", exclude_defaults=True),
+    parts = {
+        "network": railway.network.model_dump_json(exclude_none=True, ensure_ascii=True),
+        "timetable": railway.timetable.model_dump_json(exclude_defaults=True, ensure_ascii=True),
     }
     if railway.demand:
-        document |= railway.model_dump(mode="json", include={"demand"})
-    text = json.dumps(document, separators=(",", ":"))
+        parts["demand"] = json.dumps(railway.model_dump(mode="json", include={"demand"})["demand"])
+    text = "{" + ",".join(f'"{name}":{part}' for name, part in parts.items()) + "}"
     try:
         if write_corrections is not None:
             _write_corrections(imported, write_corrections)
