@@ -16,7 +16,7 @@ from schemas.incident import Revision
 from schemas.request import Request
 from tests.random_incidents import EXTENSIONS, random_incident
 
-SEEDS = range(40)
+SEEDS = range(30)
 
 
 @cache

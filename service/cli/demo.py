@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from service.cli.terminal import NO_PLAN, JsonFlag, note, refuse
+from service.cli.terminal import NO_PLAN, JsonFlag, note, refuse, say
 
 WAIT_SECONDS = 120
+PASSENGER_SEARCH_SECONDS = 5
 NETWORK = "retiro-tigre"
 
 
@@ -24,11 +25,11 @@ def demo(
         ),
     ] = None,
 ) -> None:
-    """Start the service, solve a blockade on the Retiro–Tigre line, and give a link to its page."""
+    """Start the service, plan for trains and for passengers on the Retiro–Tigre line, and show both."""
     from engine.examples import retiro_tigre
     from schemas.request import Request
     from schemas.result import Result
-    from service.cli.plan import finish_with
+    from service.cli.plan import finish_with, print_side_by_side
     from service.launch import launch_service
     from workers.embedded import CannotStart
 
@@ -38,24 +39,35 @@ def demo(
     note("Retiro–Tigre, Buenos Aires: a reconstruction from Mosteiro's thesis, not the operator's timetable.")
     try:
         with TemporaryDirectory() as data, launch_service("--data-dir", data, "--workers", "1") as service:
-            incident = _solve(service.url, example)
-            finish_with(Request.model_validate(example), Result.model_validate(incident["result"]), as_json)
+            incidents = _solve(service.url, example, ["trains"] if as_json else ["trains", "passengers"])
+            results = {name: Result.model_validate(each["result"]) for name, each in incidents.items()}
+            if losses := results["trains"].passengers:
+                losses.estimated = True
+            finish_with(Request.model_validate(example), results["trains"], as_json)
+            if not as_json:
+                say()
+                say("Two plans for this blockade. All passenger figures are estimates.", bold=True)
+                print_side_by_side({f"For {name}": result for name, result in results.items()})
             sys.stdout.flush()
             note("")
             if not serve:
-                note("`railmend demo --serve` keeps the service up, with this plan on the dispatcher's page.")
+                note("`railmend demo --serve` keeps the service up, with its plans on the dispatcher's page.")
                 return
             with suppress(KeyboardInterrupt):
-                note(f"The dispatcher's page: {service.url}/#/incidents/{incident['id']}")
+                for name, incident in incidents.items():
+                    note(f"The plan for {name}: {service.url}/#/incidents/{incident['id']}")
                 note("Ctrl-C stops the service and forgets its incidents.")
                 service.process.wait()
     except CannotStart as error:
         refuse(str(error))
 
 
-def _solve(url: str, example: dict[str, Any]) -> Any:
+def _solve(url: str, example: dict[str, Any], objectives: list[str]) -> dict[str, Any]:
     """The network is stored first, so that the page can report further incidents on it."""
     import httpx
+
+    from engine.passengers.estimate import estimate_demand
+    from schemas.timetable import Railway
 
     # A proxy could not reach this machine's loopback.
     with httpx.Client(base_url=url, timeout=2 * WAIT_SECONDS, trust_env=False) as http:
@@ -69,11 +81,19 @@ def _solve(url: str, example: dict[str, Any]) -> Any:
 
         railway = {part: example[part] for part in ("network", "timetable")}
         post("/v1/networks", {"id": NETWORK, "name": "Retiro–Tigre", **railway})
-        incident = post(
-            "/v1/incidents",
-            {"network_id": NETWORK, "blockades": example["blockades"], "solve": {"alternatives": 1}},
-        )
-    if incident["status"] != "done":
-        note(incident["error"] or f"The incident is still {incident['status']} after {WAIT_SECONDS} s.")
-        raise typer.Exit(NO_PLAN)
-    return incident
+        demand = [flow.model_dump(mode="json") for flow in estimate_demand(Railway.model_validate(railway))]
+        own: dict[str, dict[str, Any]] = {
+            # Only the passengers objective estimates demand by itself, and both plans are to be judged alike.
+            "trains": {"demand": demand, "solve": {"alternatives": 1}},
+            "passengers": {"solve": {"time_limit": PASSENGER_SEARCH_SECONDS}},
+        }
+        blockade = {"network_id": NETWORK, "blockades": example["blockades"]}
+        incidents = {
+            name: post("/v1/incidents", blockade | {"rules": {"objective": name}} | own[name])
+            for name in objectives
+        }
+    for incident in incidents.values():
+        if incident["status"] != "done":
+            note(incident["error"] or f"The incident is still {incident['status']} after {WAIT_SECONDS} s.")
+            raise typer.Exit(NO_PLAN)
+    return incidents

@@ -126,7 +126,7 @@ def _passengers(request: Request, report: PassengerReport, names: dict[str, str]
     about = "about " if report.estimated else ""
     yield (
         f"They lose {about}{report.lost_minutes:,.0f} min: {about}{report.affected:,.0f} people "
-        f"are affected, of whom {report.stranded:,.0f} give up"
+        f"are affected, and {report.stranded:,.0f} never arrive or give up"
     )
     others = {"letting every train wait": report.waiting, "the contingency plan": report.contingency}
     for name, other in others.items():

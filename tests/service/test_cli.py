@@ -110,3 +110,4 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(pytestconfig, tmp_path)
     assert run.returncode == 0, run.stderr
     assert "reconstruction" in run.stderr
     assert run.stdout.startswith("Optimal plan, verified")
+    assert "For trains  For passengers" in run.stdout

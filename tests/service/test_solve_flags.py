@@ -35,6 +35,17 @@ def test_a_breakdown_gets_its_orders(railmend):
     assert "1 leaves Lund at 07:25 (+15 min), because it has broken down at Lund, until 07:25." in printed
 
 
+def test_a_passenger_plan_says_what_it_saves_and_carries_its_demand(railmend, tmp_path):
+    (tmp_path / "demand.csv").write_text("from,to,start,end,passengers\nKelm,Moor,06:00,07:00,120\n")
+    closure = (*BLOCKADE[:4], "--start", "06:55", "--end", "07:10", "--objective", "passengers")
+    flags = (*closure, "--time-limit", 20, "--demand", "demand.csv")
+    (tmp_path / "plan.json").write_text(railmend("solve", "line.json", *flags, "--json").stdout)
+    assert railmend("verify", "line.json", "plan.json").returncode == 0
+    printed = railmend("solve", "line.json", "--replan", "plan.json").stdout
+    assert "They lose 1,200 min: 120 people are affected" in printed
+    assert "Against the contingency plan: that loses 14,400 min; this plan saves 13,200 min (92%)" in printed
+
+
 def test_a_result_cannot_choose_the_request_that_it_is_checked_against(railmend, tmp_path):
     (tmp_path / "short.json").write_text(railmend("solve", "request.json", "--end", "06:58", "--json").stdout)
     refused = railmend("verify", "request.json", "short.json")
