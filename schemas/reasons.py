@@ -34,6 +34,7 @@ CauseCode = Literal[
     "awaits_platform",
     "extra_stop",
     "connection",
+    "mutual_wait",
     "held",
     "capacity",
     "set_off",
@@ -55,7 +56,7 @@ class Cause(Output):
     from_: Omitted[str] = Field(None, alias="from")
     to: Omitted[str] = None
     train: Omitted[str] = None
-    """The other train. It is left out where that train's own reason leads back to this one."""
+    """The other train."""
     until: Omitted[Clock] = None
     open_tracks: Omitted[int] = None
 

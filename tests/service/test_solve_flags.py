@@ -38,7 +38,7 @@ def test_a_breakdown_gets_its_orders(railmend):
 def test_a_passenger_plan_says_what_it_saves_and_carries_its_demand(railmend, tmp_path):
     (tmp_path / "demand.csv").write_text("from,to,start,end,passengers\nKelm,Moor,06:00,07:00,120\n")
     closure = (*BLOCKADE[:4], "--start", "06:55", "--end", "07:10", "--objective", "passengers")
-    flags = (*closure, "--time-limit", 20, "--demand", "demand.csv")
+    flags = (*closure, "--time-limit", 4, "--demand", "demand.csv")
     (tmp_path / "plan.json").write_text(railmend("solve", "line.json", *flags, "--json").stdout)
     assert railmend("verify", "line.json", "plan.json").returncode == 0
     printed = railmend("solve", "line.json", "--replan", "plan.json").stdout

@@ -1,7 +1,6 @@
 """What stands in a train's way in a finished plan: a closure, a report, a pin, or another train."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
 from engine.rescheduling.assignment.replay import Assignment
@@ -202,24 +201,28 @@ class Causes:
                     yield self._closed(place, closure, leg)
 
     def _closed(self, place: Place, closure: Closure, leg: int) -> Cause:
+        """The blockade or breakdown behind a closure, as the request states it."""
         day, request = self.day, self.day.request
-        until, left = day.grid.clock(closure.end), place.tracks - len(closure.tracks)
-        ends = {day.station_of[2 * leg].id, day.station_of[2 * leg + 1].id}
-        for broken in request.state.breakdowns:
-            if day.grid.at(broken.until) == closure.end and ends & {broken.station, broken.to}:
-                own = broken.train == day.train_of[leg].id
-                return _broken("broken_down" if own else "behind_breakdown", broken)
-        code: CauseCode = "partly_closed" if left else "closed"
-        if isinstance(place, StationFacts):
-            return cause_at(code, place, until=until, open_tracks=left or None)
-        start, end = (day.stations[index].id for index in place.ends)
-        for blockade in () if left else request.blockades:
-            way = [blockade.from_ or "", *blockade.via, blockade.to or ""]
-            whole = blockade.via and not (blockade.tracks or blockade.closed_tracks)
-            if whole and day.grid.at(blockade.end) == closure.end and ends in map(set, pairwise(way)):
-                start, end = way[0], way[-1]
-        fields = {"code": code, "from": start, "to": end, "until": until, "open_tracks": left or None}
-        return Cause.model_validate(fields)
+        here = {place.id} if isinstance(place, StationFacts) else {day.stations[end].id for end in place.ends}
+        left = place.tracks - len(closure.tracks)
+        for blockade in request.blockades:
+            for part in request.parts_of(blockade) if day.grid.at(blockade.end) == closure.end else ():
+                if (
+                    here == {part.station, part.from_, part.to} - {None}
+                    and part.closes(place.tracks) == closure.tracks
+                ):
+                    stated = part if blockade.tracks or blockade.closed_tracks else blockade
+                    fields = stated.model_dump(include={"station", "from_", "to"})
+                    fields |= {"until": day.grid.clock(closure.end), "open_tracks": left or None}
+                    return Cause.model_validate({"code": "partly_closed" if left else "closed", **fields})
+        broken = min(
+            request.state.breakdowns,
+            key=lambda b: (abs(day.grid.at(b.until) - closure.end), here.isdisjoint((b.station, b.to))),
+            default=None,
+        )
+        if broken is None:
+            return cause_at("held", day.station_of[2 * leg])
+        return _broken("broken_down" if broken.train == day.train_of[leg].id else "behind_breakdown", broken)
 
     def _trapped(self, event: int, closure: Closure) -> Cause | None:
         station = self.day.station_of[event]

@@ -58,8 +58,9 @@ class Reasons:
             yield Reason(effect="withdrawn", cause=withdrawal)
 
     def _calls(self, train: TrainFacts) -> Iterator[Reason]:
-        stops = self.day.request.train_by_id[train.id].stops
-        arrivals = sorted(event for event in self.schedule.calls if event in train.events)
+        schedule = self.schedule
+        arrivals = sorted(e for e in schedule.calls if e in train.events and schedule.partner[e] >= 0)
+        stops = self.day.request.train_by_id[train.id].stops if arrivals else []
         changed = [stops[event // 2 + 1 - train.legs.start] for event in arrivals]
         effects: dict[Effect, Cause] = {
             "extra_stops": Cause(code="stands_in"),
@@ -79,7 +80,7 @@ class Reasons:
                 self._late_through[train.id] = cause.train
                 return cause
         if losses:
-            return losses[0].model_copy(update={"train": None})
+            return Cause(code="mutual_wait", station=losses[0].station or losses[0].from_)
         return cause_at("held", self.day.station_of[train.events[0]])
 
     @cached_property

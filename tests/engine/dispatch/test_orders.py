@@ -170,6 +170,13 @@ def test_a_trains_knock_on_delays_are_one_entry():
     assert [entry.station for entry in given.stations] == ["K", "L", "M"]
 
 
+def test_two_trains_that_wait_for_each_others_units_do_not_blame_each_other():
+    closed = blockade("LM", "08:01", "09:00")
+    _, result = solved(turning_pair(blockades=[closed], rules={"turn_direct": 12}))
+    late = [reason.cause for change in result.summary.changes for reason in change.reasons[1:]]
+    assert [(cause.code, cause.train) for cause in late] == [("awaits_unit", "down"), ("mutual_wait", None)]
+
+
 def test_a_withdrawn_unit_is_ordered_off_the_line():
     broken = {"train": "up", "station": "L", "at": "08:10", "until": "08:40"}
     up = train("up", "KLM", "08:00", "08:10", "08:11", "08:19")
