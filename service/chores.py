@@ -1,6 +1,7 @@
 """What each API process does in the background. Any number of them may do it at once."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,6 +15,8 @@ from service.bell import Bell
 from service.settings import Settings
 from service.traffic import Tally
 from workers.cache import MEGABYTE
+from workers.contents import Gone
+from workers.days import MAX_WARM_DAYS, DaySource, prepared_day, wanted_warm
 from workers.jobs import recover_abandoned
 from workers.room import room_of
 from workers.store import Store
@@ -35,6 +38,7 @@ def doing_chores(store: Store, settings: Settings, tally: Tally, bell: Bell) -> 
         (1, partial(tally.flush, store)),
         (5, partial(_forget_old_records, store, settings)),
         (1, _RoomWatch(store).look),
+        (1, partial(_read_ahead, store, deque(maxlen=MAX_WARM_DAYS))),
         (0.25 if urls else 5, partial(webhooks.distribute, store, urls)),
         *((0.25, webhooks.Sender(store, str(url), secret).send_due) for url in urls),
     ]
@@ -72,6 +76,15 @@ def _forget_old_records(store: Store, settings: Settings) -> None:
 
     retention.tidy(store, before(settings.retention_days), budget(settings.retention_days, 1))
     audit.forget(store, before(settings.audit_days), budget(settings.audit_days, AUDIT_SHARE))
+
+
+def _read_ahead(store: Store, read: deque[str]) -> None:
+    """Parse the day that was last stored or used, before an incident here has to wait for that."""
+    for day in wanted_warm(store)[:1]:
+        if day not in read:
+            read.append(day)
+            with suppress(Gone):
+                prepared_day(store, DaySource(*day.split()))
 
 
 class _RoomWatch:

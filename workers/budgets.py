@@ -1,6 +1,7 @@
 """Measuring the memory of processes that may have to be killed for it."""
 
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
@@ -8,11 +9,12 @@ WATCH_SECONDS = 0.1
 
 
 def own_bytes(process: psutil.Process) -> int:
-    """What killing it would free, which leaves out all that it shares with its parent."""
+    """With its part of what it shares, so that those of several processes add up."""
     try:
-        return int(process.memory_full_info().uss)
+        info = process.memory_full_info()
     except psutil.Error:
         return 0
+    return int(getattr(info, "pss", info.uss))
 
 
 def resident_bytes(process: psutil.Process) -> int:
@@ -24,6 +26,14 @@ def resident_bytes(process: psutil.Process) -> int:
 
 
 def descendants(process: psutil.Process) -> list[psutil.Process]:
+    """Linux lists a process's children, which spares looking at every process of the machine."""
+    found: list[psutil.Process] = []
     with suppress(psutil.Error):
-        return process.children(recursive=True)
-    return []
+        try:
+            pids = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        except OSError:
+            return process.children(recursive=True)
+        for pid in pids:
+            with suppress(psutil.Error):
+                found += [child := psutil.Process(int(pid)), *descendants(child)]
+    return found

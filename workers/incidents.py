@@ -67,12 +67,17 @@ class _Differences(Storage):
 _STORAGE = _Differences()
 
 
-def warm_day(store: Store, day: str, stated_rules: str) -> None:
-    """Work out all that an incident on this day, under these rules, would otherwise wait for."""
+def warm_day(store: Store, day: str, stated_rules: str | None) -> None:
+    """Work out all that an incident on this day, under these rules, would otherwise wait for.
+
+    With no incident yet, a day that has demand is made ready for both objectives.
+    """
     prepared = prepared_day(store, DaySource(*day.split()))
     rules = Rules.model_validate_json(stated_rules or "{}")
     warm(prepared, rules)
     _shared(prepared, rules)
+    if stated_rules is None and prepared.railway.demand:
+        warm(prepared, Rules(objective="passengers"))
 
 
 def _shared(prepared: PreparedDay, rules: Rules) -> Undisturbed:

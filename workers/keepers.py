@@ -29,6 +29,7 @@ from workers.store import Store
 
 logger = logging.getLogger(__name__)
 
+WEIGH_SECONDS = 1
 PLANNING_NICENESS = 5
 """A planning job gives way to an incident on the same cores."""
 
@@ -82,11 +83,13 @@ class Keepers:
         self._by_day: dict[str, _Keeper] = {}
         """The least recently used first."""
         self._warmed: set[str] = set()
+        self._next_weighing = 0.0
 
     def run(self, order: jobs.Order, meanwhile: Callable[[], None]) -> str | None:
         """See a job's process to its end. Returns which budget it was killed for, if any."""
         keeper, began = self._keeper(order.day), monotonic()
         keeper.ask(order)
+        self._next_weighing = began + WEIGH_SECONDS
         try:
             while keeper.is_busy(WATCH_SECONDS):
                 overran = monotonic() - began > order.timeout
@@ -143,15 +146,23 @@ class Keepers:
 
     def _holds_to_memory(self, keeper: _Keeper) -> bool:
         """Past the budget the job's largest helper is killed, and a race goes on without it."""
-        family = descendants(keeper.process) or [keeper.process]
-        if sum(map(resident_bytes, family)) <= self._job_bytes:
+        family, inherited = descendants(keeper.process), resident_bytes(keeper.process)
+        if not family:
+            return inherited <= max(self._job_bytes, self._warm_bytes)
+        resident = [resident_bytes(process) for process in family]
+        # Weighing is slow, and growth alone misses only the inherited pages that have been copied.
+        grown = sum(max(0, size - inherited) for size in resident)
+        if sum(resident) <= self._job_bytes or (
+            grown <= self._job_bytes / 2 and monotonic() < self._next_weighing
+        ):
             return True
+        self._next_weighing = monotonic() + WEIGH_SECONDS
         sizes = {process: own_bytes(process) for process in family}
-        if sum(sizes.values()) <= self._job_bytes:
+        if sum(sizes.values()) + own_bytes(keeper.process) - inherited <= self._job_bytes:
             return True
         largest = max(sizes, key=sizes.__getitem__)
         with suppress(psutil.Error):
-            if keeper.process.pid in (largest.pid, largest.ppid()):
+            if largest.ppid() == keeper.process.pid:
                 return False
             logger.warning(
                 "A solver is killed at %d MB, as its job is over budget", sizes[largest] / MEGABYTE
@@ -171,7 +182,7 @@ def _keep(store: Store, day: str, pipe: Connection) -> None:
         order = fields and jobs.Order(*fields)
         if day:
             try:
-                warm_day(store, day, order.rules if order else "")
+                warm_day(store, day, order and order.rules)
             except Exception as error:  # The job will meet it too, and fail with it.
                 logger.debug("A day could not be prepared: %r", error)
             gc.freeze()
