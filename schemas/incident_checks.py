@@ -50,7 +50,7 @@ def repeated_breakdowns(breakdowns: list[Breakdown]) -> Iterator[Fault]:
 
 def turn_faults(pin: Pin, train: Train, network: Network, where: Location) -> Iterator[Fault]:
     station = network.station_by_id[pin.station or ""]
-    if station.id not in _route(train)[1:]:
+    if station.id not in _route(train)[1:-1]:
         message = f"Train {train.id!r} starts at {station.id!r}. To keep it there, cancel it."
         yield Fault((*where, "station"), "not_on_route", message)
     elif not station.crossover or station.can_turn is False:

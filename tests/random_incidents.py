@@ -1,8 +1,13 @@
 """Seeded random incidents on small networks: lines, branches and loops, with any of the extensions."""
 
+from contextlib import suppress
+from copy import deepcopy
 from itertools import pairwise
 from random import Random
 
+from pydantic import ValidationError
+
+from engine.rescheduling.admission import admit
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.report.warnings import list_warnings
@@ -35,6 +40,7 @@ EXTENSIONS = (
     "late_report",
     "late_unit",
 )
+INCIDENTS = ("crossovers", "long_closure", "breakdown", "turn_pin", "first_pin")
 
 
 def random_incident(seed, extensions=(), trains=9):
@@ -80,12 +86,16 @@ def _network(random, on):
             station["typed_units"] = {"diesel": random.randint(1, 2)}
         if on("can_turn"):
             station["can_turn"] = random.choice([True, True, False, None])
+        if on("crossovers") and name not in (names[0], names[-1], "X"):
+            station["crossover"] = random.random() < 0.3
         if on("local_times"):
             station |= {"headway_station": random.randint(1, 4), "turn_yard": random.randint(2, 12)}
         stations.append(station)
     sections = []
     for start, end in pairs:
         section = {"from": start, "to": end, "tracks": random.choice([1, 2, 2, 2, 3])}
+        if on("crossovers") and random.random() < 0.8:
+            section["tracks"] = 2
         if on("one_way") and section["tracks"] > 1:
             section["directions"] = ["forward", random.choice(["backward", "both"]), "both"][
                 : section["tracks"]
@@ -194,3 +204,50 @@ def _disrupt(random, on, request):
         state["cancelled"] = [train["id"] for train in chosen[2:]]
     if on("spare_units"):
         state["spare_units"] = [{"station": s["id"]} for s in network["stations"] if s["yard"]][:2]
+    if on("long_closure"):
+        line = [station["id"] for station in network["stations"] if station["id"] != "X"]
+        first = request["blockades"][0]
+        times = {name: first[name] for name in ("start", "end", "recovery")}
+        way = {"from": line[0], "to": line[-1], "via": line[1:-1], "tracks": random.choice([1, None])}
+        request["blockades"][0] = way | times
+    for extension, add in (("breakdown", _break_down), ("turn_pin", _pin_turn), ("first_pin", _pin_first)):
+        for _ in range(20 if on(extension) and trains else 0):
+            trial = deepcopy(request)
+            add(random, trial, random.choice(trains))
+            with suppress(ValidationError):
+                admit(Request.model_validate(trial))
+                request.update(trial)
+                break
+
+
+def _break_down(random, request, train):
+    position = random.randrange(len(train["stops"]))
+    stop, onward = train["stops"][position], train["stops"][position + 1 :]
+    on_line = onward and random.random() < 0.5
+    place = {"from": stop["station"], "to": onward[0]["station"]} if on_line else {"station": stop["station"]}
+    at = -(-read_clock(stop["departure"] if on_line else stop.get("arrival") or stop["departure"]) // 60)
+    unit = random.choice(["withdrawn", "recovers"])
+    request["state"]["breakdowns"] = [
+        {"train": train["id"], **place, "at": at, "until": at + random.randint(2, 12), "unit": unit}
+    ]
+    request["now"] = at + random.choice([0, 0, 3])
+    request["blockades"] = request["blockades"][: random.randint(0, 1)]
+
+
+def _pin_turn(random, request, train):
+    pin = {"train": train["id"], "action": "turn", "station": random.choice(train["stops"])["station"]}
+    request["pins"] = [*request.get("pins", ()), pin]
+
+
+def _pin_first(random, request, train):
+    stop = random.choice(train["stops"][:-1])
+
+    def how_far_ahead(other):
+        times = [s["departure"] for s in other["stops"][:-1] if s["station"] == stop["station"]]
+        return min(
+            ((read_clock(stop["departure"]) - read_clock(time) - 1) % 86400 for time in times), default=86400
+        )
+
+    other = min(request["timetable"]["trains"], key=how_far_ahead)
+    pin = {"train": train["id"], "action": "first", "station": stop["station"], "before": other["id"]}
+    request["pins"] = [*request.get("pins", ()), pin]

@@ -46,9 +46,9 @@ def first_scope(problem: Problem) -> Scope:
         if section.disruptions:
             ahead = any(closure.start > day.now for closure in section.closures)
             exact = ahead or len(section.stretch) > 1
-            scope[Place("section", section.index)] = Depth.EXACT if exact else Depth.COUNTED
+            scope[Place("section", section.stretch[0])] = Depth.EXACT if exact else Depth.COUNTED
     for leg, _ in day.goes_first:
-        scope.setdefault(Place("section", day.section_of[leg].index), Depth.COUNTED)
+        scope.setdefault(Place("section", day.section_of[leg].stretch[0]), Depth.COUNTED)
     stations = [station for station in day.stations if station.closures or station.shutdowns]
     beside = {day.station_of[2 * leg + end] for leg in day.blocked for end in (0, 1)}
     for station in {day.station_of[link.arrival] for link in problem.links if link.through}:
@@ -78,12 +78,12 @@ def grown(scope: Scope, conflicts: Iterable[Place], least: Depth) -> Scope:
 
 
 def with_stretches(day: Day, scope: Scope) -> Scope:
-    """A section has its exact rules only together with the others between the same crossovers."""
+    """The sections between two crossovers are modelled together, and exactly."""
     larger = dict(scope)
     for place, depth in scope.items():
-        if place.kind == "section" and depth >= Depth.EXACT:
-            for tied in (Place("section", index) for index in day.sections[place.number].stretch):
-                larger[tied] = max(depth, larger.get(tied, depth))
+        if place.kind == "section" and len(stretch := day.sections[place.number].stretch) > 1:
+            for tied in (Place("section", index) for index in stretch):
+                larger[tied] = max(depth, larger.get(tied, depth), Depth.EXACT)
     return larger
 
 

@@ -11,6 +11,7 @@ from functools import cached_property
 
 from engine.rescheduling.assignment.overlay import Overlay
 from engine.rescheduling.assignment.sections import SectionFitter
+from engine.rescheduling.assignment.stretches import passages_of, tracks_under_way
 from engine.rescheduling.assignment.timetabled import Timetabled, timetabled
 from engine.rescheduling.assignment.tracks import Gaps, Lanes, in_order, squeeze
 from engine.rescheduling.assignment.turns import Load, Room, StationUse, overfill, overload
@@ -117,12 +118,32 @@ class Inherited:
 
     def lanes(self, section: SectionFacts) -> Lanes:
         if section not in self._lanes:
-            self._lanes[section] = self._read_lanes(section)
+            if len(section.stretch) > 1:
+                self._lanes.update(self._read_lines(section.stretch))
+            else:
+                lanes = self._read_lanes(section)
+                self._lanes[section] = self._assuming(section, lanes, self._worst_case(section))
         return self._lanes[section]
 
     def past_tracks(self, section: SectionFacts) -> dict[int, int]:
         """Tracks that the departed legs can have taken: their planned ones, if those will do."""
-        day, lanes, usual = self.day, self.lanes(section), self.timetabled.track
+        return self._tracks_so_far(section, self.lanes(section))
+
+    @cached_property
+    def passing(self) -> set[tuple[int, int]]:
+        """Those of the timetable's meetings on one line that are too far away to be put right."""
+        day = self.day
+        return {
+            pair
+            for pair in self.timetabled.passing
+            if self._is_far(
+                day.station_of[2 * pair[0] + 1],
+                [t for leg in pair for t in day.planned[2 * leg : 2 * leg + 4]],
+            )
+        }
+
+    def _tracks_so_far(self, section: SectionFacts, lanes: Lanes) -> dict[int, int]:
+        day, usual = self.day, self.timetabled.track
         departed = [leg for leg in section.legs if day.happened[2 * leg]]
         tracks = self._fit_past(section, lanes)
         if tracks is None:
@@ -199,14 +220,38 @@ class Inherited:
             departed = [leg for leg in section.legs if day.happened[2 * leg]]
             unavoidable = squeeze(day, section, departed, self._past_times(section), lanes)[1]
             lanes = replace(lanes, closer={**closer, **unavoidable})
-        worst_case = self._worst_case(section) if section.closures else []
-        while worst_case:
-            pinned = dict(worst_case)
+        return lanes
+
+    def _assuming(self, section: SectionFacts, lanes: Lanes, tracks: list[tuple[int, int]]) -> Lanes:
+        """With the legs on these tracks, or as many of the first as the past leaves room for."""
+        while tracks:
+            pinned = dict(tracks)
             assumed = replace(lanes, pinned=Overlay(lanes.pinned, pinned), assumed=tuple(pinned))
             if self._fit_past(section, assumed) is not None:
                 return assumed
-            worst_case.pop()
+            tracks.pop()
         return lanes
+
+    def _read_lines(self, stretch: tuple[int, ...]) -> dict[SectionFacts, Lanes]:
+        """A train that is between crossovers is on the line that it was to take, if it can be."""
+        day, expected = self.day, self._expected
+        sections = [day.sections[index] for index in stretch]
+        lanes = {section: replace(self._read_lanes(section), passing=self.passing) for section in sections}
+        usual = {
+            leg: t for section in sections for leg, t in self._tracks_so_far(section, lanes[section]).items()
+        }
+        passages = passages_of(day, usual, expected.times, expected.partner)
+        tracks = tracks_under_way(
+            day, [p for p in passages if p[1:] or not day.happened[2 * p[0] + 1]], usual
+        )
+        return {
+            section: self._assuming(
+                section,
+                lanes[section],
+                [item for item in tracks.items() if day.section_of[item[0]] is section],
+            )
+            for section in sections
+        }
 
     def _fit_past(self, section: SectionFacts, lanes: Lanes) -> dict[int, int] | None:
         """Tracks for the departed legs that are not as timetabled, and for those that must make way."""
@@ -215,8 +260,7 @@ class Inherited:
         legs = {*self._upset_legs.get(section.index, ()), *lanes.assumed, *tight}
         if not legs:
             return {}
-        times, partner = self._past_times(section), self._expected.partner
-        fitter = SectionFitter(day, plan, section, legs, times, self._departed, partner)
+        fitter = SectionFitter(day, plan, section, legs, self._past_times(section), self._departed)
         usual = {leg: lanes.pinned.get(leg) or plan.track.get(leg, 1) for leg in legs}
         return usual if fitter.fits(usual) else fitter.search(lambda _: lanes, None)
 
@@ -239,6 +283,8 @@ class Inherited:
     def _worst_case(self, section: SectionFacts) -> list[tuple[int, int]]:
         """The last trains to have entered a section that now closes, each on one of the open tracks."""
         day = self.day
+        if not section.closures:
+            return []
         begins = min((max(c.start, day.now) for c in section.closures if c.end > day.now), default=NEVER)
         inside = [leg for leg in section.legs if day.happened[2 * leg] and day.soonest[2 * leg + 1] > begins]
         inside.sort(

@@ -7,11 +7,12 @@ and times that the schedule changes, or that the request itself disturbs, are lo
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain
 from typing import Literal, NamedTuple
 
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.assignment.overlay import Overlay
-from engine.rescheduling.assignment.sections import SectionFitter
+from engine.rescheduling.assignment.sections import SectionFitter, fit_stretch
 from engine.rescheduling.assignment.stations import StationFitter
 from engine.rescheduling.assignment.timetabled import UnitWorking
 from engine.rescheduling.assignment.turns import Lack, StationUse
@@ -67,7 +68,7 @@ class Assignment:
 
 @dataclass
 class Touched:
-    """What needs another look, by the index of its place."""
+    """What needs another look, by the index of its place. A stretch goes by its first section."""
 
     legs: defaultdict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
     events: defaultdict[int, set[int]] = field(default_factory=lambda: defaultdict(set))
@@ -92,7 +93,7 @@ class Replay:
         for index in plan.tight_sections:
             if day.sections[index] in day.near:
                 touched.legs[index].update(leg for pair in plan.sections[index].closer for leg in pair)
-        for leg in inherited.retracked:
+        for leg in chain(inherited.retracked, *(plan.passing - inherited.passing)):
             touched.legs[day.section_of[leg].index].add(leg)
         for index in inherited.unsettled_stations:
             touched.events[index] = set()
@@ -124,7 +125,7 @@ class Replay:
             found.append(self._verdicts[key])
         for first, second in self.day.goes_first:
             if runs[first] and runs[second] and times[2 * first] >= times[2 * second]:
-                found.append(Place("section", self.day.section_of[first].index))
+                found.append(Place("section", self.day.section_of[first].stretch[0]))
         return [place for place in dict.fromkeys(found) if place]
 
     def assign(self, schedule: Schedule) -> Assignment | None:
@@ -188,10 +189,12 @@ class Replay:
             *(leg for leg in schedule.flipped if leg >= planned_legs),
         }:
             touched.legs[section_of[leg].index].add(leg)
+        for index in [index for index in touched.legs if day.sections[index].stretch[0] != index]:
+            touched.legs[day.sections[index].stretch[0]] |= touched.legs.pop(index)
         for leg in schedule.flipped:
             # A section that merely loses legs needs no look.
-            if section_of[leg].index in touched.legs:
-                touched.legs[section_of[leg].index].add(leg)
+            if (index := section_of[leg].stretch[0]) in touched.legs:
+                touched.legs[index].add(leg)
         events = {*schedule.moved, *(2 * leg + end for leg in schedule.flipped for end in (0, 1))}
         events.update(*disturbed.events.values())
         for partner in (day.planned_partner, schedule.partner):
@@ -218,17 +221,22 @@ class Replay:
     ) -> dict[int, int] | None:
         day, inherited, runs = self.day, self.inherited, schedule.runs
         legs = {leg for leg in touched if runs[leg]}
+        price = (lambda leg: self._prices(leg, schedule)) if tidy else None
+        if len(section.stretch) > 1:
+            for lanes in (inherited.lanes(day.sections[index]) for index in section.stretch):
+                legs.update(
+                    leg for leg in lanes.assumed if lanes.pinned[leg] != inherited.timetabled.track.get(leg)
+                )
+            return fit_stretch(inherited.timetabled, schedule, legs, inherited.lanes, price)
         if section.closures:
             legs.update(inherited.lanes(section).assumed)
-        fitter = SectionFitter(
-            day, inherited.timetabled, section, legs, schedule.times, runs, schedule.partner
-        )
+        fitter = SectionFitter(day, inherited.timetabled, section, legs, schedule.times, runs)
         earlier = {leg: self._earlier_track(leg) for leg in legs}
         if not (tidy and any(self._is_sent_wrong_line(*item) for item in earlier.items())) and fitter.fits(
             earlier
         ):
             return earlier
-        found = fitter.search(inherited.lanes, (lambda leg: self._prices(leg, schedule)) if tidy else None)
+        found = fitter.search(inherited.lanes, price)
         if found is None and schedule.tracks:
             # The search gives up on a very busy section, where the schedule's finder may not have.
             usual = Overlay(inherited.timetabled.track, schedule.tracks)

@@ -10,7 +10,8 @@ from itertools import accumulate
 
 from engine.rescheduling.assignment.keeping import TurnKeeper
 from engine.rescheduling.assignment.platforms import sweep_platforms
-from engine.rescheduling.assignment.tracks import Gaps, Lanes, in_order, squeeze
+from engine.rescheduling.assignment.stretches import passages_of, squeeze_lines
+from engine.rescheduling.assignment.tracks import Gaps, Lanes, in_order, squeeze, squeezed_gaps
 from engine.rescheduling.assignment.turns import Room, StationUse, overfill
 from engine.rescheduling.facts.day import Day, Turn
 from engine.rescheduling.facts.grid import timing_key
@@ -37,6 +38,8 @@ class SectionPlan:
     spans: Spans
     closer: dict[tuple[int, int], Gaps]
     """The pairs of legs that are too close on their track."""
+    longest_stay: int
+    """Of its trains, at an end of it that has no crossover."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,9 @@ class Timetabled:
         """By event."""
         self.turns: dict[int, Turn] = {}
         """By departure."""
+        self.passing: set[tuple[int, int]] = set()
+        """The legs on which two trains reach a station where they must meet or overtake on one line."""
+        self._too_close: dict[tuple[int, ...], list[tuple[int, int]]] = {}
         self.sections = [self._lay_out(section) for section in plain.sections]
         self.stations = [self._fill(*pair) for pair in zip(plain.stations, read_stocks(plain), strict=True)]
         self.tight_sections = [index for index, plan in enumerate(self.sections) if plan.closer]
@@ -94,10 +100,30 @@ class Timetabled:
     def _lay_out(self, section: SectionFacts) -> SectionPlan:
         day, planned = self.day, self.day.planned
         legs = in_order([leg for leg in section.legs if leg < day.planned_legs], planned)
-        tracks, closer = squeeze(day, section, legs, planned, Lanes())
-        self.track.update(tracks)
+        if len(section.stretch) > 1:
+            pairs = (pair for pair in self._line_up(section.stretch) if day.section_of[pair[0]] is section)
+            closer = {pair: squeezed_gaps(day, planned, Lanes(), *pair) for pair in pairs}
+            events = (2 * leg + end for leg in legs for end in (0, 1))
+            calls = (e for e in events if day.planned_partner[e] >= 0 and not day.station_of[e].crossover)
+            stay = max((abs(planned[e] - planned[day.planned_partner[e]]) for e in calls), default=0)
+        else:
+            tracks, closer = squeeze(day, section, legs, planned, Lanes())
+            self.track.update(tracks)
+            stay = 0
         spans = Spans([planned[2 * leg] for leg in legs], (planned[2 * leg + 1] for leg in legs))
-        return SectionPlan(legs, spans, closer)
+        return SectionPlan(legs, spans, closer, stay)
+
+    def _line_up(self, stretch: tuple[int, ...]) -> list[tuple[int, int]]:
+        """Give the stretch's trains their lines, once. Returns the pairs of legs that are then too close."""
+        day = self.day
+        if stretch not in self._too_close:
+            legs = (leg for index in stretch for leg in day.sections[index].legs if leg < day.planned_legs)
+            passages = passages_of(day, legs, day.planned, day.planned_partner)
+            tracks, rivals = squeeze_lines(day, passages, day.planned)
+            self.track.update(tracks)
+            self.passing.update(pair.passing for pair in rivals if pair.passing)
+            self._too_close[stretch] = [(pair.one, pair.other) for pair in rivals if not pair.passing]
+        return self._too_close[stretch]
 
     def _fill(self, station: StationFacts, stock: Stock) -> StationPlan:
         day, schedule = self.day, self.schedule

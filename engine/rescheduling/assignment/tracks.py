@@ -1,11 +1,12 @@
 """Section tracks (rule 4)."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 
 from engine.rescheduling.assignment.colouring import Options, colour
 from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.grid import NEVER
+from engine.rescheduling.facts.lines import tracks_for
 from engine.rescheduling.facts.places import SectionFacts
 
 Gaps = tuple[int, int]
@@ -26,6 +27,8 @@ class Lanes:
     """Leader and follower that may share a track at less than the headway."""
     assumed: tuple[int, ...] = ()
     """The pinned legs whose track is assumed."""
+    passing: Container[tuple[int, int]] = ()
+    """The legs on which two trains reach a station where they may meet or overtake on one line."""
 
 
 def gaps(day: Day, lanes: Lanes, leader: int, follower: int) -> Gaps:
@@ -111,9 +114,13 @@ def squeeze(
         for other in earlier:
             if tracks[other] == tracks[position]:
                 pair = legs[other], legs[position]
-                seen, needed = observed_gaps(day, times, *pair), gaps(day, lanes, *pair)
-                closer[pair] = min(seen[0], needed[0]), min(seen[1], needed[1])
+                closer[pair] = squeezed_gaps(day, times, lanes, *pair)
     return dict(zip(legs, tracks, strict=True)), closer
+
+
+def squeezed_gaps(day: Day, times: list[int], lanes: Lanes, leader: int, follower: int) -> Gaps:
+    seen, needed = observed_gaps(day, times, leader, follower), gaps(day, lanes, leader, follower)
+    return min(seen[0], needed[0]), min(seen[1], needed[1])
 
 
 def may_take(day: Day, leg: int, track: int, times: list[int]) -> bool:
@@ -125,7 +132,7 @@ def may_take(day: Day, leg: int, track: int, times: list[int]) -> bool:
         return True
     if day.happened[2 * leg]:
         return track not in section.closed_at(times[2 * leg])
-    return track in _open_tracks(day, leg, (track,), times)
+    return track in _open_tracks(day, leg, times)
 
 
 def keeps_apart(
@@ -152,7 +159,6 @@ def assign_tracks(
     day: Day,
     legs: list[int],
     times: list[int],
-    partner: Sequence[int],
     lanes_of: Callable[[SectionFacts], Lanes],
     price: Price | None,
 ) -> dict[int, int] | None:
@@ -161,21 +167,29 @@ def assign_tracks(
         return {}
     section, legs = day.section_of[legs[0]], in_order(sorted(legs), times)
     lanes = lanes_of(section)
+    options = priced_options(day, section, legs, times, lanes, price)
+    tracks = colour(options, find_clashes(day, section, legs, times, lanes))
+    return None if tracks is None else dict(zip(legs, tracks, strict=True))
+
+
+def priced_options(
+    day: Day, section: SectionFacts, legs: list[int], times: list[int], lanes: Lanes, price: Price | None
+) -> list[Options]:
+    """The tracks that each leg may take at these times, cheapest first."""
     options = track_options(day, section, legs, lanes, tidy=False)
     for position, leg in enumerate(legs if price or section.disruptions else ()):
         costs = options[position]
         if price and len(costs) > 1:
             costs = price(leg)
         if not day.happened[2 * leg]:
-            costs = {track: costs[track] for track in _open_tracks(day, leg, costs, times)}
+            costs = {track: costs[track] for track in _open_tracks(day, leg, times) if track in costs}
         elif closed := section.closed_at(times[2 * leg]):
             costs = {track: cost + CLOSED_TRACK_COST * (track in closed) for track, cost in costs.items()}
         options[position] = dict(sorted(costs.items(), key=lambda option: option[1]))
-    tracks = colour(options, find_clashes(day, section, legs, times, lanes))
-    return None if tracks is None else dict(zip(legs, tracks, strict=True))
+    return options
 
 
-def _open_tracks(day: Day, leg: int, tracks: Iterable[int], times: list[int]) -> Iterable[int]:
+def _open_tracks(day: Day, leg: int, times: list[int]) -> tuple[int, ...]:
     """Those open to a leg that has not departed: none, if it is too quick for a speed restriction."""
     section, enters, leaves = day.section_of[leg], times[2 * leg], times[2 * leg + 1]
     if (
@@ -184,7 +198,4 @@ def _open_tracks(day: Day, leg: int, tracks: Iterable[int], times: list[int]) ->
         and leaves - enters < day.run_time[leg] + extra
     ):
         return ()
-    for closure in section.closures:
-        if closure.bars(enters, leaves):
-            tracks = [track for track in tracks if track not in closure.tracks]
-    return tracks
+    return tracks_for(day, leg, enters, leaves)

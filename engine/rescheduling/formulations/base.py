@@ -89,7 +89,7 @@ class Formulation(ABC):
         self.keep_links()
         stretches: dict[tuple[int, ...], list[SectionTraffic]] = {}
         for section in self.sections:
-            if len(section.section.stretch) > 1 and section.depth >= Depth.EXACT:
+            if len(section.section.stretch) > 1:
                 stretches.setdefault(section.section.stretch, []).append(section)
             else:
                 self.keep_section(section)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations
 
+from engine.rescheduling.assignment.stretches import may_pass
 from engine.rescheduling.facts.lines import keeps_line, keeps_order, next_track
 from engine.rescheduling.facts.places import SectionFacts
 from engine.rescheduling.formulations import section_rules
@@ -67,7 +68,7 @@ def _passings(
             if (
                 all(earliest[2 * a[0] + 1] <= latest[2 * b[1]] for a, b in ((one, other), (other, one)))
                 and keeps_order(day, *one, opposing)
-                and not (day.happened[2 * one[0] + 1] and day.happened[2 * other[0] + 1])
+                and not may_pass(day, traffic_of[day.section_of[one[0]]].lanes, one[0], other[0])
             ):
                 sides = other[::-1] if opposing else other
                 yield (one[0], sides[0]), (one[1], sides[1])

@@ -19,6 +19,7 @@ def list_warnings(inherited: Inherited) -> list[Notice]:
         notices += _of_station(inherited, station)
     for section in inherited.doubtful_sections:
         notices += _of_section(inherited, section)
+    notices += [_of_passing(day, pair) for pair in sorted(inherited.timetabled.passing)]
     if len(notices) > MAX_WARNINGS:
         more = Notice(
             kind="more", message=f"There are {len(notices) - MAX_WARNINGS} more warnings like these."
@@ -54,6 +55,16 @@ def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]
             trains=trains,
             time=time,
         )
+
+
+def _of_passing(day: Day, legs: tuple[int, int]) -> Notice:
+    trains, station = [day.train_of[leg].id for leg in legs], day.station_of[2 * legs[1] + 1].name
+    time = day.grid.clock(day.planned[2 * legs[1] + 1])
+    message = (
+        f"Trains {' and '.join(trains)} are timetabled to pass each other at {station} at {time}, "
+        "but it has no crossover and they are on one line."
+    )
+    return Notice(kind="timetable_conflict", message=message, place=station, trains=trains, time=time)
 
 
 def _of_station(inherited: Inherited, station: StationFacts) -> Iterator[Notice]:

@@ -9,17 +9,23 @@ from engine.rescheduling.search import lp_bound
 from engine.rescheduling.waiting import wait_it_out
 from schemas.request import MODEL_NAMES
 from tests.railways import best_plan, replay_of, waiting_plan
-from tests.random_incidents import EXTENSIONS, random_incident
+from tests.random_incidents import EXTENSIONS, INCIDENTS, random_incident
 
 ALONE = [(seed, (extension,)) for extension in EXTENSIONS for seed in range(4)]
 TOGETHER = [(seed, tuple(Random(seed).sample(EXTENSIONS, 5))) for seed in range(100, 130)]
 ODD_SECONDS = [(seed, ("odd_seconds", *extensions[:3])) for seed, extensions in TOGETHER[:15]]
 FRACTIONAL_COSTS = [(768, ("odd_seconds",)), (464, ("odd_seconds", "speed_restriction"))]
 """SCIP's bound stops at its objective limit on these, just under the cost of the best plan."""
+ON_REAL_LINES = [
+    (seed, (INCIDENTS[seed % 5], *INCIDENTS[: seed % 2], Random(seed).choice(EXTENSIONS)))
+    for seed in range(15)
+]
 PLAIN = [(seed, ()) for seed in range(25)]
 
 
-@pytest.mark.parametrize(("seed", "extensions"), PLAIN + ALONE + TOGETHER + ODD_SECONDS + FRACTIONAL_COSTS)
+@pytest.mark.parametrize(
+    ("seed", "extensions"), PLAIN + ALONE + TOGETHER + ODD_SECONDS + FRACTIONAL_COSTS + ON_REAL_LINES
+)
 def test_the_formulations_agree_and_their_plans_verify(seed, extensions):
     request = random_incident(seed, extensions)
     plans = [best_plan(request, model) for model in MODEL_NAMES]
