@@ -90,8 +90,8 @@ class PlanColumns:
         self.calls[called] = 1
         for train in {day.train_of[leg] for leg in schedule.flipped}:
             self._join(day, train)
-        changed = np.unique(np.concatenate([events >> 1, flipped, called]))
-        self.changed[: 1 + len(changed)] = [len(changed), *changed.tolist()]
+        changed = sorted(set(np.concatenate([events >> 1, flipped, called]).tolist()))
+        self.changed[: 1 + len(changed)] = [len(changed), *changed]
 
     def _join(self, day: Day, train: TrainFacts) -> None:
         self.onward[train.legs.start : train.legs.stop] = self.before[train.legs.start : train.legs.stop] = (

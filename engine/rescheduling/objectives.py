@@ -1,5 +1,7 @@
 """Which soft rules hold under which objective."""
 
+from collections.abc import Iterable
+
 from schemas.request import Request
 from schemas.result import Relaxation
 
@@ -16,7 +18,7 @@ def models_cover(request: Request) -> bool:
     return rules.objective == "trains" and not (rules.skip_stops or rules.empty_runs)
 
 
-def is_loosened(request: Request, relaxations: list[Relaxation]) -> bool:
+def is_loosened(request: Request, relaxations: Iterable[Relaxation]) -> bool:
     """Whether a plan comes after all that keep the rules. With `relax`, passengers go before τ3."""
     weighed = request.rules.objective == "passengers" and request.rules.relax
     return any(item.rule != "recovery" or not weighed for item in relaxations)

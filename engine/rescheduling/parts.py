@@ -1,12 +1,12 @@
 """Cut the trains into parts, and give each event its window and its costs (rules 1 to 3)."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 from engine.rescheduling.assignment.replay import Replay
-from engine.rescheduling.facts.day import Day, Detour, TrainFacts, events_of
+from engine.rescheduling.facts.day import Day, Detour, Terms, TrainFacts, events_of
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.problem import Hinge, Leeway, Link, Part, Problem
 
@@ -14,22 +14,44 @@ from engine.rescheduling.problem import Hinge, Leeway, Link, Part, Problem
 CUT_PRICE = 120
 LATE_CANCELLATION_PRICE = 120
 MISPLACED_UNIT_PRICE = 2_000
-
-
-class Terms(NamedTuple):
-    """What one event is allowed, and charged, under the rules as requested."""
-
-    weight: float
-    """Per minute of delay."""
-    delay_limit: int
-    recovery_limit: int
+STRICT = Leeway()
 
 
 def event_terms(day: Day, train: TrainFacts) -> dict[int, Terms]:
-    """Terms of the train's timetabled events, and of the two ends of each detour."""
+    """Terms of the train's timetabled events, and of the two ends of each detour. Nobody changes them."""
+    if train.index not in day.terms:
+        day.terms[train.index] = _read_terms(day, train)
+    return day.terms[train.index]
+
+
+def _own_terms(day: Day, train: TrainFacts) -> tuple[float, int]:
+    """The weight and the longest delay of the train's events, where their stops say nothing."""
     rules, stated = day.request.rules, day.request.timetable.trains[train.index]
     weight = rules.delay_weight if stated.delay_weight is None else stated.delay_weight
-    limit = day.grid.at_most(rules.max_delay if stated.max_delay is None else stated.max_delay)
+    return weight, day.grid.at_most(rules.max_delay if stated.max_delay is None else stated.max_delay)
+
+
+def uneven_trains(day: Day) -> set[int]:
+    """Indexes of the trains that have a stop with terms of its own, or a detour."""
+
+    def find() -> set[int]:
+        pairs = zip(day.plain.trains, day.request.timetable.trains, strict=True)
+        return {
+            train.index
+            for train, stated in pairs
+            if train.detours
+            or any(s.max_delay is not None or s.delay_weight is not None for s in stated.stops)
+        }
+
+    return day.prepared.part("uneven trains", find)
+
+
+def _read_terms(day: Day, train: TrainFacts) -> dict[int, Terms]:
+    (weight, limit), stated = _own_terms(day, train), day.request.timetable.trains[train.index]
+    if not train.off_plan and train.index not in uneven_trains(day):
+        times, recovery = day.planned[train.events.start : train.events.stop], day.recovery
+        own = [Terms(weight, time + limit, time if time > recovery else recovery) for time in times]
+        return dict(zip(train.events, own, strict=True))
     first = train.events[0]
     standing_for = {event: event for event in train.events}
     for detour in train.detours:
@@ -103,11 +125,18 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
     horizon = day.recovery + leeway.later
     parts: list[Part] = []
     links: list[Link] = []
-    latest, hinges = day.floor.copy(), {}
+    latest, hinges = day.floor.copy(), dict[int, tuple[Hinge, ...]]()
     passing = {day.train_of[event >> 1] for event in day.disrupted_events if not day.happened[event]}
+    special = uneven_trains(day).union(day.train_of[leg].index for leg in (*day.blocked, *day.restarts))
+    slopes: set[float] = set()
     for train in day.trains:
-        events = train.events
-        if not train.off_plan and (day.happened[events[-1]] or day.planned[events[0]] > horizon):
+        legs = train.legs
+        if not train.off_plan and (day.happened[2 * legs.stop - 1] or day.planned[2 * legs.start] > horizon):
+            continue
+        own_leeway = leeway if leeway.everywhere or train.off_plan or train in passing else STRICT
+        if not (train.off_plan or train.index in special or own_leeway.hold or own_leeway.later):
+            parts.append(_planned_part(day, train, legs, 0, 0, leeway, price))
+            slopes.update(slope for _, slope in _open_plainly(day, train, latest, hinges))
             continue
         own = list(_parts(day, train, leeway, price))
         firsts = {part.legs.start for part in own}
@@ -117,9 +146,9 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
             for earlier, later in (day.joints(train) if len(own) > 1 else ())
             if later in firsts
         ]
-        own_leeway = leeway if leeway.everywhere or train.off_plan or train in passing else Leeway()
         for event, terms in event_terms(day, train).items():
             hinges[event] = _hinges(day, event, terms, own_leeway, price)
+            slopes.update(slope for _, slope in hinges[event])
             if not day.happened[event]:
                 recovered = max(terms.recovery_limit, day.recovery + own_leeway.later)
                 latest[event] = min(terms.delay_limit + own_leeway.hold, recovered)
@@ -131,14 +160,14 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
                     if day.happened[event - 1] and detour.legs[-1] in day.dropped:
                         hinges[event] = ((day.floor[event], 0),)
     for train in day.empties:
-        if train.legs[0] in day.in_force and (legs := [leg for leg in train.legs if leg not in day.dropped]):
-            begun = True if day.happened[2 * legs[0]] else None
-            parts.append(Part(train, range(legs[0], legs[-1] + 1), begun, 0, 0, 0, 0, needed=False))
+        if train.legs[0] in day.in_force and (left := [leg for leg in train.legs if leg not in day.dropped]):
+            begun = True if day.happened[2 * left[0]] else None
+            parts.append(Part(train, range(left[0], left[-1] + 1), begun, 0, 0, 0, 0, needed=False))
             slack = day.grid.at_most(rules.max_delay) + leeway.hold
             for event in (event for event in parts[-1].events if not day.happened[event]):
                 latest[event] = day.soonest[event] + slack
     links += _block_links(replay)
-    costs = [slope for own in hinges.values() for _, slope in own]
+    costs = [*slopes]
     costs += [cost for part in parts for cost in (part.cancel_cost, part.run_cost)]
     whole = all(cost % 1 == 0 for cost in {*costs, price, rules.swap_weight, rules.balance_weight})
     span = (day.now, horizon)
@@ -154,6 +183,29 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
         price * MISPLACED_UNIT_PRICE,
         whole,
     )
+
+
+def _open_plainly(
+    day: Day, train: TrainFacts, latest: list[int], hinges: dict[int, tuple[Hinge, ...]]
+) -> tuple[Hinge, ...]:
+    """Give a train that is on its plan and even all along its windows and costs. Returns its last hinges.
+
+    Most trains of a large network are such, so this does in bulk what is otherwise done event by event.
+    """
+    (weight, limit), minute, recovery = _own_terms(day, train), day.grid.step / 60, day.recovery
+    first, stop = 2 * train.legs.start, 2 * train.legs.stop
+    ahead, slope = bisect_left(day.planned, day.now, first, stop), weight * minute
+    times = day.planned[ahead:stop]
+    latest[ahead:stop] = [
+        t + limit if t + limit < recovery else t if t > recovery else recovery for t in times
+    ]
+    hinges.update(zip(train.events, [((time, slope),) for time in day.planned[first:stop]], strict=True))
+    if day.request.in_force is not None:
+        change = day.request.rules.change_weight * minute
+        hinges.update(
+            zip(range(ahead, stop), [((time, slope), (time, change)) for time in times], strict=True)
+        )
+    return hinges[stop - 1]
 
 
 def _hinges(day: Day, event: int, terms: Terms, leeway: Leeway, price: float) -> tuple[Hinge, ...]:
@@ -211,12 +263,13 @@ def _planned_part(
     rules, first, last = day.request.rules, legs.start, legs.stop - 1
     cancel_cost = train.cancel_weight * day.grid.minutes(sum(day.run_time[first : last + 1]))
     run_cost = rules.swap_weight if rules.swap_weight and 2 * first in swap_turns(day) else 0
-    for leg in legs if day.request.in_force is not None else ():
-        change = 0 if day.happened[2 * leg] else rules.change_weight * day.grid.minutes(day.run_time[leg])
-        if day.promised(2 * leg) is None:
-            run_cost += change
-        else:
-            cancel_cost += change
+    if day.request.in_force is not None:
+        ahead = [leg for leg in legs if not day.happened[2 * leg]]
+        restored = sum(day.run_time[leg] for leg in ahead if train.off_plan and day.promised(2 * leg) is None)
+        run_cost += rules.change_weight * day.grid.minutes(restored)
+        cancel_cost += rules.change_weight * day.grid.minutes(
+            sum(map(day.run_time.__getitem__, ahead)) - restored
+        )
     overrun = 0 if is_excused(day, last) else day.planned[2 * last + 1] - day.recovery
     needed = train.must_run or not day.must_run_legs.isdisjoint(legs) or overrun > leeway.later
     if overrun > 0 and not needed:

@@ -99,6 +99,19 @@ class Problem:
         """Some delay costs nothing, so a best plan may hold a train for no reason."""
         return any(hinges[0][1] == 0 for hinges in self.hinges.values())
 
+    @cached_property
+    def least_cost(self) -> float:
+        """What the parts cost if each could choose alone, and none were late."""
+        costs = (
+            min(part.run_cost, part.cancel_cost)
+            if part.runs is None
+            else part.run_cost
+            if part.runs
+            else part.cancel_cost
+            for part in self.parts
+        )
+        return round(sum(costs) - sum(link.reward for link in self.links), 6)
+
     def window(self, event: int) -> range:
         """The times at which the event may happen."""
         return range(self.earliest[event], self.latest[event] + 1, self.day.grid.stride)
@@ -161,12 +174,12 @@ class Problem:
             low[event] = max(low[event], time)
         for event, time in (latest or {}).items():
             high[event] = min(high[event], time)
-        parts = []
+        parts, closed = [], {leg for section in self.day.disrupted_sections for leg in section.legs}
         for index, part in enumerate(self.parts):
             verdict = (runs or {}).get(index, part.runs)
             if part.runs is not None and verdict != part.runs:
                 return None
-            if verdict is not False and not _tighten(self.day, part, low, high):
+            if verdict is not False and not _tighten(self.day, part, low, high, closed):
                 if verdict:
                     return None
                 verdict = False
@@ -202,11 +215,17 @@ def missing_units(replay: Replay, schedule: Schedule) -> dict[tuple[int, str], i
     return missing
 
 
-def _tighten(day: Day, part: Part, earliest: list[int], latest: list[int]) -> bool:
+def _tighten(day: Day, part: Part, earliest: list[int], latest: list[int], closed: set[int]) -> bool:
     """Carry the windows along the part, past total closures. False if one closes."""
     events, shortest, planned, stride = part.events, day.shortest, day.planned, day.grid.stride
+    own = slice(events.start, events.stop)
+    on_time = (
+        earliest[own] == planned[own] and part.legs.start < day.planned_legs and closed.isdisjoint(part.legs)
+    )
+    if on_time and latest[own] == planned[own]:
+        return True
     time = earliest[events[0]] - shortest[events[0]]
-    for event in events:
+    for event in () if on_time else events:
         time += shortest[event]
         if time < earliest[event] or day.happened[event]:
             time = earliest[event]
@@ -219,11 +238,12 @@ def _tighten(day: Day, part: Part, earliest: list[int], latest: list[int]) -> bo
             while section.closed_at(time).issuperset(section.usable[day.forward[event >> 1]]):
                 time = day.slot(event, min(c.end for c in section.closures if c.start <= time < c.end))
         earliest[event] = time
-    time = latest[events[-1]]
+    time, happened = latest[events[-1]], day.happened
     for event in reversed(events):
-        if day.happened[event]:
+        if happened[event]:
             break
-        time = min(time, latest[event])
+        if time > latest[event]:
+            time = latest[event]
         time = latest[event] = time - (time - planned[event]) % stride
         if time < earliest[event]:
             return False

@@ -48,7 +48,9 @@ def still_in_force(replay: Replay) -> Schedule | None:
     if day.request.in_force is None:
         return None
     schedule = as_stated(day, day.request.in_force)
-    for event, time in enumerate(schedule.times):
+    trains = {*day.off_plan, *day.empties, *schedule.changed_trains}
+    for event in (2 * leg + end for train in trains for leg in train.all_legs for end in (0, 1)):
+        time = schedule.times[event]
         if schedule.runs[event >> 1]:
             if (
                 time < day.floor[event]
@@ -72,6 +74,13 @@ def contingency_problem(problem: Problem) -> Problem | None:
         and (part.legs.start >= day.planned_legs or not day.blocked.isdisjoint(part.legs))
     }
     return problem.narrowed(runs=crossing) if crossing else problem
+
+
+def crosses_nothing(schedule: Schedule) -> bool:
+    """Whether it is a plan of the `contingency_problem`."""
+    day = schedule.day
+    legs = day.blocked.union(leg for leg in schedule.flipped if leg >= day.planned_legs)
+    return all(day.happened[2 * leg] or not schedule.runs[leg] for leg in legs)
 
 
 def _with_delays_up_to(problem: Problem, steps: int, hit_trains: int) -> Problem | None:

@@ -78,6 +78,8 @@ class Search:
         """Search until the board is settled, time is up, or a place cannot be modelled any more closely."""
         formulation, board = FORMULATIONS[self.model], self.board
         scope = (full_scope if self.whole_network else first_scope)(self.problem)
+        if not self.whole_network:
+            board.raise_bound(self.problem.least_cost)
         while not self.should_stop():
             scope = merged(scope, board.scope())
             began = monotonic()

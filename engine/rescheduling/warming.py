@@ -3,7 +3,9 @@
 from engine.passengers.judge import judge_of
 from engine.rescheduling.dispatcher.railway import railway_tables
 from engine.rescheduling.facts.plain import plain_day
+from engine.rescheduling.parts import uneven_trains
 from engine.rescheduling.prepared import PreparedDay
+from engine.rescheduling.report.passengers import seats_by_leg
 from engine.rescheduling.report.rolling_stock import quickest_hops
 from engine.rescheduling.report.undisturbed import undisturbed
 from engine.rescheduling.verifier import warm_verifier
@@ -22,9 +24,11 @@ def warm(prepared: PreparedDay, rules: Rules | None = None) -> None:
     plain = plain_day(prepared, rules)
     warm_verifier(prepared, rules, undisturbed(plain).result)
     quickest_hops(plain)
+    uneven_trains(plain)
     railway_tables(plain, rules)
     if prepared.railway.demand is not None or rules.objective == "passengers":
         judge_of(plain, rules, prepared.railway.demand)
+        seats_by_leg(plain)
     prepared.train_by_id, plain.planned_array, plain.blocks  # noqa: B018
 
 

@@ -48,6 +48,15 @@ class Turn(NamedTuple):
     """It stays on the platform, rather than going through the yard."""
 
 
+class Terms(NamedTuple):
+    """What one event is allowed, and charged, under the rules as requested."""
+
+    weight: float
+    """Per minute of delay."""
+    delay_limit: int
+    recovery_limit: int
+
+
 @dataclass(eq=False)
 class TrainFacts:
     index: int
@@ -167,6 +176,8 @@ class Day:
         self.known_track = KnownTracks(self)
         self.stocks: Stocks | None = None
         """Kept here by `read_stocks`."""
+        self.terms: dict[int, dict[int, Terms]] = {}
+        """Kept here by `event_terms`, by train index."""
         self._own: dict[TrainFacts | SectionFacts | StationFacts, None] = {}
         self._unshared: set[str] = set()
 

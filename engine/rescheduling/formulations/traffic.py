@@ -75,8 +75,12 @@ def station_traffic(
 ) -> StationTraffic:
     day, earliest, latest = problem.day, problem.earliest, problem.latest
     stock = problem.replay.inherited.stocks[station.index]
+    in_play, passes = problem.part_of, day.planned_partner
     period = period_of(
-        problem, station.events, depth, max(station.headway, station.turn_direct, station.turn_yard)
+        problem,
+        [event for event in station.events if event >> 1 in in_play],
+        depth,
+        max(station.headway, station.turn_direct, station.turn_yard),
     )
     links = [
         link
@@ -92,7 +96,14 @@ def station_traffic(
     ends: list[int] = []
     starts: list[int] = []
     level = stock.free.copy()
-    for event in station.events:
+    # A train that is not in play passes through at its planned time, which is seldom in the period.
+    for event in [
+        event
+        for event in station.events
+        if passes[event] < 0
+        or event >> 1 in in_play
+        or (earliest[event] <= period.end and latest[passes[event]] >= period.start)
+    ]:
         if not problem.may_run(event >> 1) or event in stock.settled:
             continue
         if not problem.is_boundary(event):

@@ -5,7 +5,9 @@ from math import inf
 
 from engine.rescheduling.facts.schedule import as_stated
 from engine.rescheduling.objectives import models_cover
+from engine.rescheduling.racing.messages import Usual
 from engine.rescheduling.racing.referee import Referee
+from engine.rescheduling.repair import crosses_nothing
 from schemas.result import Result
 
 HELPER_NICENESS, OUTSIDER_NICENESS = 3, 19
@@ -40,8 +42,15 @@ def _for_trains(referee: Referee) -> None:
     """The models race for a proof. If the rules allow no plan, the local search loosens them."""
     request, standings, racers = referee.request, referee.standings, referee.racers
     growing, covered = request.solve.scope == "grow", models_cover(request)
-    is_small = referee.replay.day.planned_legs <= SMALL_DAY_LEGS
+    day = referee.replay.day
+    is_small = day.planned_legs <= SMALL_DAY_LEGS
     crowded = len(referee.models) + growing > referee.track.cores and not is_small
+    if (
+        any(len(closure.tracks) == s.tracks for s in day.disrupted_sections for closure in s.closures)
+        or day.off_plan
+    ):
+        # Such an incident seldom costs nothing, so the proof is begun at once.
+        referee.start(referee.models[0], partial(racers.run_model, referee.models[0]))
     offers = referee.openings.first_offers() if growing else []
     referee.offer("repair", *offers)
     if all(offer.loosened or offer.cost > 0 for offer in offers):
@@ -150,6 +159,8 @@ def _explain_or_compare(referee: Referee) -> None:
     if request.solve.alternatives:
         referee.start("alternatives", partial(racers.alternatives, best.schedule, by_model))
     if by_model and request.blockades:
+        if standings.status == "optimal" and crosses_nothing(best.schedule):
+            referee.comparisons.usual = Usual(same=True)
         if referee.comparisons.usual is None and not referee.is_running("repair"):
             referee.start("contingency", racers.contingency)
         referee.wait(

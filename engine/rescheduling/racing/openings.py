@@ -11,7 +11,7 @@ from engine.rescheduling.objectives import is_loosened
 from engine.rescheduling.racing.messages import Offer, pack
 from engine.rescheduling.repair import still_in_force
 from engine.rescheduling.report import Reporter
-from engine.rescheduling.report.relaxations import list_relaxations
+from engine.rescheduling.report.relaxations import find_relaxations
 from engine.rescheduling.waiting import wait_it_out
 
 
@@ -76,7 +76,7 @@ class Openings:
     def offer_of(self, schedule: Schedule, score: Score, baseline: bool = False) -> Offer | None:
         """None for a plan that keeps the `trains` rules only by splitting strides, which no proof covers."""
         request, day = self.day.request, self.day
-        loosened = is_loosened(request, list_relaxations(self.replay, schedule))
+        loosened = is_loosened(request, find_relaxations(self.replay, schedule))
         if request.rules.objective == "passengers" or loosened:
             return Offer(pack(schedule), score.objective, score.fuss, loosened, baseline)
         if day.grid.stride > 1 and any(
@@ -89,7 +89,7 @@ class Openings:
     def priced(self, schedule: Schedule, baseline: bool = False) -> Offer:
         """For a schedule that the dispatcher did not make."""
         request = self.day.request
-        loosened = is_loosened(request, list_relaxations(self.replay, schedule))
+        loosened = is_loosened(request, find_relaxations(self.replay, schedule))
         fuss = 0.0
         if request.rules.objective == "passengers":
             fuss = self.starts.from_schedule(schedule, schedule.tracks).score.fuss

@@ -52,8 +52,8 @@ class Racers:
         if self.problem is None:
             return
         board = SharedBoard(send, self.commons)
-        on_time_plan(self.problem, board, self.deadline)
         self.contingency(send)
+        on_time_plan(self.problem, board, self.deadline)
         first_plan(self.problem, board, self.deadline)
         while board.best() is None and monotonic() < self.deadline:
             sleep(0.02)

@@ -132,11 +132,11 @@ class Referee:
         best, plain = self.standings.best, self._interim()
         if best is not None:
             compared = self.comparisons.add_to(plain, best.schedule)
-            if not (violations := self.reporter.verifier.check(compared)):
+            if not (violations := self.reporter.verifier.check_additions(compared)):
                 compared.timing.seconds = self.standings.seconds
                 return compared
             logger.error("What the result says beside its plan was rejected: %r", violations[0].message)
-            if self.reporter.verifier.check(plain):
+            if self.reporter.verifier.check_additions(plain):
                 return best.result.model_copy(update={"timing": plain.timing, "warnings": plain.warnings})
         return plain
 

@@ -54,7 +54,7 @@ class Passengers:
                 trips=[_bus_trip(day, run, 0) for run in runs]
             ) if day.request.buses else None
         counting = self.counting
-        details = counting.details(with_loads=self._seats is not None)
+        details = counting.details(with_loads=seats_by_leg(self._day) is not None)
         count = counting.count(counting.columns(schedule), runs, details)
         report = PassengerReport(
             **dict(losses_by(self._replay, schedule, count)),
@@ -96,22 +96,9 @@ class Passengers:
             update={"more_worth_calling": more, "more_would_save": round(at_first - lost, 3)}
         )
 
-    @cached_property
-    def _seats(self) -> Reals | None:
-        """By planned leg; infinite where they are not known."""
-        request = self._day.request
-
-        def read() -> Reals | None:
-            seats = [
-                count for train in request.timetable.trains for count in _seats_of(train, request.network)
-            ]
-            return np.array(seats) if min(seats, default=np.inf) < np.inf else None
-
-        return self._day.prepared.part("seats", read)
-
     def _crowding(self, schedule: Schedule, load: Reals) -> list[Crowding]:
         """Trains that the plan fills beyond their seats, and fuller than planned; the fullest first."""
-        if (seats := self._seats) is None:
+        if (seats := seats_by_leg(self._day)) is None:
             return []
         day, planned, load = self._day, self.counting.judge.planned_load[: len(seats)], load[: len(seats)]
         legs = np.flatnonzero((load > seats) & (load > planned + 0.5))
@@ -182,6 +169,17 @@ def _is_late(day: Day, event: int, time: int) -> bool:
             event in (2 * d.legs[0], 2 * d.legs[-1] + 1) for d in detours
         )
     return time > day.planned[event]
+
+
+def seats_by_leg(day: Day) -> Reals | None:
+    """Of the planned legs; infinite where they are not known, and None if none is."""
+    network, trains = day.request.network, day.request.timetable.trains
+
+    def read() -> Reals | None:
+        seats = [count for train in trains for count in _seats_of(train, network)]
+        return np.array(seats) if min(seats, default=np.inf) < np.inf else None
+
+    return day.prepared.part("seats", read)
 
 
 def _seats_of(train: Train, network: Network) -> list[float]:

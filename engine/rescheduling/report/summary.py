@@ -71,7 +71,11 @@ def _change(day: Day, train: TrainFacts, schedule: Schedule, summary: Summary) -
     for event, _ in cuts(day, train, schedule):
         (change.ends_at if event % 2 else change.starts_at).append(day.station_of[event].id)
     for event, terms in event_terms(day, train).items():
-        if runs[event // 2] and (late := minutes(schedule.times[event] - day.planned[event])) > 0:
+        if (
+            event in schedule.moved
+            and runs[event // 2]
+            and (late := minutes(schedule.times[event] - day.planned[event])) > 0
+        ):
             change.max_delay = max(change.max_delay, late)
             summary.delay_minutes += late
             cost.delay += terms.weight * late

@@ -7,6 +7,8 @@ here again.
 Given the undisturbed day's result, it verifies that once, and then replays only what differs from it.
 """
 
+from collections import deque
+from copy import copy
 from typing import Protocol
 
 from engine.rescheduling.facts.day import Day
@@ -17,7 +19,7 @@ from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.verifier.balance import check_balance
 from engine.rescheduling.verifier.breakdowns import check_breakdowns
 from engine.rescheduling.verifier.buses import check_buses
-from engine.rescheduling.verifier.claims import check_claims
+from engine.rescheduling.verifier.claims import check_claims, check_outcome
 from engine.rescheduling.verifier.crossovers import check_crossovers
 from engine.rescheduling.verifier.empty_runs import check_empty_runs
 from engine.rescheduling.verifier.passengers.recount import planned_journeys
@@ -48,6 +50,8 @@ RULES = (
     check_claims,
 )
 """In this order: following the units shows where each stands, which the rules after that need."""
+THE_PLAN_ITSELF = ("trains", "relaxations", "summary", "rolling_stock")
+PLANS_REMEMBERED = 3
 
 
 class Verifier:
@@ -56,6 +60,7 @@ class Verifier:
     def __init__(self, day: Day, undisturbed: Result | None = None) -> None:
         self._known = Known(day)
         self._base = None if undisturbed is None else _verified(day.prepared, day.request.rules, undisturbed)
+        self._passed: deque[Plan] = deque(maxlen=PLANS_REMEMBERED)
 
     def check(self, result: Result) -> list[Violation]:
         """Every rule that the result's plan breaks, beyond the relaxations that it lists."""
@@ -64,7 +69,26 @@ class Verifier:
                 Violation(rule="plan", message=f"The result is {result.status} and has no plan to verify.")
             ]
         verdict = Verdict(self._known)
-        _replay(verdict, result, self._base)
+        plan = _replay(verdict, result, self._base)
+        if not verdict.violations:
+            self._passed.append(plan)
+        return self._with_alternatives(verdict, result)
+
+    def check_additions(self, result: Result) -> list[Violation]:
+        """As `check`, for a copy of a result that has passed, with more said beside its plan.
+
+        Nobody may have changed the objects that the two share. Those are not looked at again.
+        """
+        for plan in self._passed if result.has_plan else ():
+            if all(getattr(result, name) is getattr(plan.result, name) for name in THE_PLAN_ITSELF):
+                verdict, again = Verdict(self._known), copy(plan)
+                again.result = result
+                check_buses(verdict, again)
+                check_outcome(verdict, again)
+                return self._with_alternatives(verdict, result)
+        return self.check(result)
+
+    def _with_alternatives(self, verdict: Verdict, result: Result) -> list[Violation]:
         for number, other in enumerate(result.alternatives, start=1):
             for found in self.check(other):
                 verdict.broken(

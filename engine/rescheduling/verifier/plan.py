@@ -167,6 +167,8 @@ class Plan:
     """Places with an inherited conflict, which another incident may not excuse."""
     assumed: set[str] = field(default_factory=set)
     """The stations that have more units than the request states."""
+    cost: float = 0
+    """By the `trains` objective, once it has been counted."""
 
     @cached_property
     def changed(self) -> list[Journey]:

@@ -15,6 +15,7 @@ from schemas.timetable import Railway
 from tests.guessing import guessed_schedule
 from tests.railways import blockade, crossing_pair, turning_pair
 from tests.random_incidents import EXTENSIONS, random_incident
+from workers.race import race
 
 
 def split(request):
@@ -89,3 +90,16 @@ def test_a_warm_day_gives_what_a_fresh_one_does_whatever_it_has_served_before():
                 "in_force": results[0].trains if results else None,
             }
     assert compared > 100
+
+
+def test_an_incident_on_a_warm_day_prepares_nothing_more():
+    demand = [{"from": "K", "to": "N", "start": "07:00", "end": "08:00", "passengers": 10}]
+    prepared, incident = split(turning_pair(blockades=[blockade("LM", "08:05", "09:00")], demand=demand))
+    for objective in ("trains", "passengers"):
+        request = prepared.request(
+            {**incident, "rules": {"objective": objective}, "solve": {"time_limit": 2}}
+        )
+        warm(prepared, request.rules)
+        ready = set(prepared._parts)
+        assert race(request, prepared=prepared).has_plan
+        assert set(prepared._parts) == ready

@@ -15,18 +15,23 @@ from schemas.result import Result
 
 
 def check_claims(verdict: Verdict, plan: Plan) -> None:
-    result = plan.result
-    check_relaxations(verdict, result)
+    check_relaxations(verdict, plan.result)
     counted = tally(verdict, plan.changed)
     counted.cost.unit_swaps = unit_swaps(verdict, plan)
-    cost, lost = counted.cost.total, check_passengers(verdict, plan)
+    plan.cost = counted.cost.total
+    check_summary(verdict, plan, counted)
+    check_rolling_stock(verdict, plan)
+    check_outcome(verdict, plan)
+
+
+def check_outcome(verdict: Verdict, plan: Plan) -> None:
+    """What the result says beside its trains, relaxations, summary and rolling stock."""
+    result, cost, lost = plan.result, plan.cost, check_passengers(verdict, plan)
     if not verdict.for_passengers:
         verdict.expect("objective", "The plan's cost", result.objective, cost)
     elif lost is not None:
         verdict.expect_about("objective", "The plan's cost", result.objective, cost := lost)
     check_proof(verdict, result, cost)
-    check_summary(verdict, plan, counted)
-    check_rolling_stock(verdict, plan)
     check_cover(verdict, plan)
     check_contingency(verdict, result)
     check_notices(verdict, plan)
