@@ -7,9 +7,10 @@ JSON has no other line breaks, so the whole text comes back by joining bytes, wh
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, compress, count, groupby, pairwise
+from operator import is_not
 from typing import Any, Self
 
 from pydantic import BaseModel
@@ -31,7 +32,8 @@ class Undisturbed:
     def __init__(self, content: Content, objects: Sequence[BaseModel] = ()) -> None:
         self.content = content
         lengths, *self._texts = content.data.split(b"\n")
-        self._lengths: dict[str, int] = from_json(lengths)
+        bounds = pairwise(accumulate(map(from_json(lengths).get, _LISTS), initial=0))
+        self._spans = {name: slice(*span) for name, span in zip(_LISTS, bounds, strict=True)}
         if objects:
             self._objects = list(objects)
 
@@ -51,7 +53,7 @@ class Undisturbed:
 
     def json(self) -> bytes:
         """As the `trains` and `rolling_stock` of a result."""
-        lists = tuple(b",".join(texts) for _, texts in self._lists())
+        lists = tuple(b",".join(self._texts[span]) for span in self._spans.values())
         return b'{"trains":[%b],"rolling_stock":{"workings":[%b],"stations":[%b]}}' % lists
 
     def write_result(self, result: Result) -> bytes:
@@ -61,15 +63,19 @@ class Undisturbed:
             alternatives=b"[%b]" % b",".join(map(self.write_result, result.alternatives)),
             rolling_stock=with_fields(
                 stock.model_dump_json(exclude={"workings", "stations"}).encode(),
-                workings=self.write_list(stock.workings),
-                stations=self.write_list(stock.stations),
+                workings=self.write_list("workings", stock.workings),
+                stations=self.write_list("stations", stock.stations),
             ),
-            trains=self.write_list(result.trains),
+            trains=self.write_list("trains", result.trains),
         )
 
-    def write_list(self, items: Sequence[BaseModel]) -> bytes:
+    def write_list(self, name: str, items: Sequence[BaseModel]) -> bytes:
+        span, entries, done = self._spans[name], list[Any](), 0
+        for index in (*_places_unlike(items, self._objects[span]), len(items)):
+            entries += [[span.start + done, span.start + index]] if done < index else []
+            entries += map(self._range_or_text, items[index : (done := index + 1)])
         pieces: list[Any] = []
-        for shared, group in groupby(map(self._position_or_text, items), lambda each: isinstance(each, list)):
+        for shared, group in groupby(entries, lambda each: isinstance(each, list)):
             found = list(group)
             pieces += [b"\n%b\n" % to_json(_joined(found))] if shared else found
         return b"[%b]" % b",".join(pieces)
@@ -106,24 +112,18 @@ class Undisturbed:
             for item in (_picked(self._objects, entry, _amended) if isinstance(entry, list) else (entry,))
         ]
 
-    def _position_or_text(self, item: BaseModel) -> Any:
+    def _range_or_text(self, item: BaseModel) -> Any:
         position = self._by_identity.get(id(item))
         if position is None and isinstance(item, StationStock) and id(item.levels) in self._by_levels:
             figures, like = (
                 {name: getattr(item, name) for name in _OF_THE_INCIDENT},
                 self._by_levels[id(item.levels)],
             )
-            if _amended(self._objects[like], figures) == item:
+            if vars(self._objects[like]) | figures == vars(item):
                 return [like, figures]
         if position is None and (position := self._by_text.get(text := _text(item))) is None:
             return text
         return [position, position + 1]
-
-    def _lists(self) -> Iterator[tuple[str, list[bytes]]]:
-        start = 0
-        for name, length in self._lengths.items():
-            yield name, self._texts[start : start + length]
-            start += length
 
     @cached_property
     def _by_text(self) -> dict[bytes, int]:
@@ -141,7 +141,16 @@ class Undisturbed:
 
     @cached_property
     def _objects(self) -> list[BaseModel]:
-        return [_LISTS[name].model_validate_json(text) for name, texts in self._lists() for text in texts]
+        return [
+            _LISTS[name].model_validate_json(text)
+            for name, span in self._spans.items()
+            for text in self._texts[span]
+        ]
+
+
+def _places_unlike(items: Sequence[object], others: Sequence[object]) -> list[int]:
+    """Where `items` does not have the very object that `others` has."""
+    return [*compress(count(), map(is_not, items, others)), *range(len(others), len(items))]
 
 
 def only_changes(text: bytes) -> bytes:

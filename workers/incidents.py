@@ -136,9 +136,7 @@ def _last_progress(result: Result) -> str:
 def _outcome(request: Request, result: Result) -> str:
     outcome = Outcome(figures=figures_of(result))
     if request.in_force is not None and result.has_plan:
-        same = set(map(id, request.in_force)) & set(map(id, result.trains))
-        before, after = ([t for t in plan if id(t) not in same] for plan in (request.in_force, result.trains))
-        outcome.changes = changes_between(request.network, before, after)
+        outcome.changes = changes_between(request.network, request.in_force, result.trains)
     return outcome.model_dump_json()
 
 

@@ -93,7 +93,9 @@ def pack_request(
     left_out = {"network", "timetable", "demand", *shared}
     text = request.model_dump_json(exclude_unset=True, exclude=left_out).encode()
     if shared:
-        text = with_fields(text, in_force=undisturbed(store, plan).write_list(request.in_force or ()))
+        text = with_fields(
+            text, in_force=undisturbed(store, plan).write_list("trains", request.in_force or ())
+        )
     return pack(
         store,
         text,
