@@ -22,6 +22,7 @@ from schemas.base import (
     refuse,
 )
 from schemas.clock import Clock
+from schemas.composition import Kilometres
 from schemas.network import Network, Section, Station
 from schemas.request import MAX_TIME_LIMIT_SECONDS
 from schemas.result import Notice, Status
@@ -244,10 +245,42 @@ class MetroLine(Input):
         return self
 
 
+class FromLine(Input):
+    """What a request may say beside a railway, about the line to plan."""
+
+    line: Text | None = None
+    """A GTFS route id, or the two ends as in `Kelm to Moor`, the depot's first. Default: the busiest."""
+    passengers: Annotated[float, Field(ge=1, le=7_500), NOT_BOOLEAN] | None = None
+    """What a train carries. Default: its seats, or else as many as today's fullest."""
+
+
+class LineFigures(Input):
+    trips: int | None = None
+    """In both directions, short ones included."""
+    train_km: Amount | None = None
+    fullest: Amount | None = None
+    """The most people on a train."""
+
+
+class LineToday(LineFigures):
+    """The service that the line runs now, for comparison."""
+
+    fleet: int | None = None
+    departures: int | None = None
+    shortest_interval: int | None = None
+    longest_interval: int | None = None
+    notes: list[Text] = Field(default_factory=list, max_length=20)
+    """What was assumed in reading the railway."""
+
+
 class CirculationRequest(MetroLine):
     name: Text = "Metro"
     date: dt.date | None = None
     timezone: TimeZone | None = None
+    km: Kilometres | None = None
+    """From end to end."""
+    today: LineToday | None = Field(default=None, exclude_if=lambda today: today is None)
+    """Filled in where the request is made from a railway."""
     fleet: Annotated[int, Field(ge=1, le=MAX_FLEET), NOT_BOOLEAN]
     """The most trains that the line may begin the day with."""
     primary: PrimaryTerminal
@@ -367,7 +400,9 @@ class Period(Output):
     wanted: int
     """As given or derived, and no shorter than the signalling allows."""
     seconds: int
-    """After widening for the fleet."""
+    """As run: after widening for the fleet, and thinning at the close."""
+    thinned_from: int | None = None
+    """At the close, where fewer trains leave since they cannot return: the interval before that thinning."""
     load: Amount | None = None
     """The most passengers a quarter-hour that these departures meet in one section."""
     load_factor: Amount | None = None
@@ -450,6 +485,8 @@ class CirculationResult(Figures):
     best_priority: Priority | None = None
     """The best of the four priority policies, leaving the exact assignment aside."""
     policies: list[PolicyReport] = Field(default_factory=list)
+    service: LineFigures | None = None
+    today: LineToday | None = None
     warnings: list[Notice] = Field(default_factory=list)
     intervals: list[Period] = Field(default_factory=list)
     trips: list[MetroTrip] = Field(default_factory=list)

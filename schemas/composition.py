@@ -89,6 +89,7 @@ class Formed(Movement):
 
     composition: dict[str, int]
     """Units by type."""
+    km: Amount | None = None
     empty: bool = False
     """It carries no passengers."""
     proposed: bool = False

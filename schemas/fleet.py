@@ -31,10 +31,11 @@ from schemas.composition import (
     check_type_name,
     check_unit_types,
 )
+from schemas.demand import Demand
 from schemas.network import MAX_STATIONS, Network, plain
 from schemas.request import MAX_TIME_LIMIT_SECONDS
 from schemas.result import Notice, Status
-from schemas.timetable import Timetable
+from schemas.timetable import Timetable, fit_demand
 
 MAX_LEGS = 100_000
 
@@ -70,6 +71,8 @@ class FleetRequest(Input):
 
     network: Network | None = None
     timetable: Timetable | None = None
+    demand: Demand | None = Field(default=None, exclude_if=lambda demand: demand is None)
+    """Who travels. With unit types, trains that state no `demand` of their own must seat these."""
     legs: list[FleetLeg] | None = Field(None, min_length=1, max_length=MAX_LEGS)
     stations: list[FleetStation] = Field(default_factory=list, max_length=MAX_STATIONS)
     """Rules for stations of `legs`, or in place of the network's."""
@@ -87,11 +90,16 @@ class FleetRequest(Input):
     """Ties in `cost` or `units` go to the fewest kilometres, and ties in `km` to the least cost."""
     front: bool = False
     """Also find every best trade between the fleet and its kilometres."""
-    propose_empty_runs: bool = False
+    propose_empty_runs: bool | None = None
+    """Add the empty runs that pay. Default: only for a timetable that has no circulation without them."""
     allow_unmet: bool | None = None
     """Seat as many as possible, in place of everybody. Default: true where a unit type has `available`."""
     time_limit: Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT_SECONDS), NOT_BOOLEAN] = 60
     """Seconds."""
+
+    @property
+    def may_propose(self) -> bool:
+        return self.timetable is not None if self.propose_empty_runs is None else self.propose_empty_runs
 
     @property
     def fleet_types(self) -> list[UnitType]:
@@ -121,10 +129,13 @@ class FleetRequest(Input):
 
     def _check_timetable(self, network: Network, timetable: Timetable, faults: list[Fault]) -> None:
         timetable.fit(network.model_copy(update={"unit_types": self.fleet_types}), faults)
+        fit_demand(self.demand or [], network, faults)
         for index, station in enumerate(self.stations):
             station.id = network.find_station(station.id, ("stations", index, "id"), faults)
-        if not timetable.trains:
-            faults.append(Fault(("timetable", "trains"), "missing", "The timetable has no trains."))
+        if all(train.of_day_before for train in timetable.trains):
+            faults.append(
+                Fault(("timetable", "trains"), "missing", "The timetable has no trains of its own.")
+            )
         self._need_seats(any(t.demand or any(s.demand for s in t.stops) for t in timetable.trains), faults)
 
     def _check_legs(self, legs: list[FleetLeg], faults: list[Fault]) -> None:
@@ -172,6 +183,8 @@ class FleetFigures(Output):
     unit_km: Amount | None = None
     """Null where the input has no distances; `unit_minutes` is then minimised in its place."""
     unit_minutes: Amount | None = None
+    empty_km: Amount | None = None
+    """The part of `unit_km` that is run empty."""
     unmet: Amount | None = None
     """Passengers without a seat, added up over the services."""
 
@@ -186,9 +199,17 @@ class FleetResult(FleetFigures):
     """Why there is no circulation."""
     front: list[FleetFigures] = Field(default_factory=list)
     """From the least fleet to the fewest kilometres."""
+    notes: list[str] = Field(default_factory=list)
+    """What was assumed."""
+    stated_units: int | None = None
+    """The network's own stock, for comparison."""
+    station_names: dict[str, str] = Field(default_factory=dict)
     seconds: float = 0
     services: list[Formed] = Field(default_factory=list)
     duties: list[Duty] = Field(default_factory=list)
+
+    def label(self, station: str) -> str:
+        return self.station_names.get(station, station)
 
     @property
     def has_plan(self) -> bool:

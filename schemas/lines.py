@@ -54,7 +54,7 @@ class LinesRequest(Territory):
     @model_validator(mode="after")
     def _check(self) -> Self:
         faults: list[Fault] = []
-        self._check_routes("pool", faults)
+        self._check_routes(self.pool, ("pool",), faults)
         if not any(demand.passengers and demand.from_ != demand.to for demand in self.demand):
             if self.objective != "cost":
                 faults.append(
@@ -86,6 +86,8 @@ class SectionService(Output):
     max_frequency: int
     limited_by: Literal["headway", "empty_seats", "max_frequency"]
     frequency: int | None = None
+    today: Amount | None = None
+    """Today's trains, on the mean of both directions."""
 
 
 class Revision(Output):
@@ -96,7 +98,16 @@ class Revision(Output):
     """False: none was found in the time, so a plan without them is not called optimal on that ground."""
 
 
-class LinesResult(Output):
+class LineFigures(Output):
+    cost: Amount | None = None
+    train_km: Amount | None = None
+    direct_travellers: Amount | None = None
+    """The most who can have a seat without changing."""
+    travel_minutes: Amount | None = None
+    """The least for all passengers, each with a seat, the time and penalty of changes included."""
+
+
+class LinesResult(LineFigures):
     status: Status
     goal: LinesObjective
     """What `objective` measures."""
@@ -105,12 +116,9 @@ class LinesResult(Output):
     """No plan from the pool is better than this."""
     message: str | None = None
     """Why there is no plan."""
-    cost: Amount | None = None
     passengers: Amount = 0
-    direct_travellers: Amount | None = None
-    """The most who can have a seat without changing."""
-    travel_minutes: Amount | None = None
-    """The least for all passengers, each with a seat, the time and penalty of changes included."""
+    today: LineFigures | None = None
+    """Today's lines, measured in the same way, where the request is made from a railway."""
     pool_size: int = 0
     lines: list[ChosenLine] = Field(default_factory=list)
     sections: list[SectionService] = Field(default_factory=list)

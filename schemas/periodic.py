@@ -1,6 +1,7 @@
 """A periodic timetable: asked of a line plan or of bare activities, and answered. Durations are minutes."""
 
 import datetime as dt
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -23,6 +24,7 @@ from schemas.base import (
     refuse,
 )
 from schemas.clock import Clock
+from schemas.composition import Kilometres
 from schemas.network import Network, Section, Station, TrackNumber
 from schemas.request import MAX_TIME_LIMIT_SECONDS
 from schemas.result import Status
@@ -38,7 +40,7 @@ MAX_PERIOD_STEPS = 1_440
 MAX_SERVICE_HOUR = 48
 
 ActivityKind = Literal[
-    "run", "dwell", "turn", "transfer", "interval", "headway", "single_track", "platform", "other"
+    "run", "dwell", "turn", "transfer", "interval", "spacing", "headway", "single_track", "platform", "other"
 ]
 Objective = Literal[
     "waiting", "headway", "cost", "period", "violation_count", "violation_sum", "violation_max"
@@ -82,6 +84,7 @@ class PlannedSection(Input):
     max_run: Duration | None = None
     """Default: `run`."""
     tracks: TrackNumber = 2
+    km: Kilometres | None = None
     headway: Duration | None = None
     """Default: `rules.headway_same`."""
     load: Quantity | None = None
@@ -155,6 +158,42 @@ class Route(Input):
     """Every station from one end to the other. Trains run both ways."""
 
 
+class FromRailway(Input):
+    """What a request may say beside a railway, about the period to plan."""
+
+    period: Duration = 60
+    peak: Clock | None = None
+    """When the period begins. Default: when the most people travel."""
+
+
+class ServiceFigures(Input):
+    """How the trains of one period serve people who come at random."""
+
+    trains_running: Quantity = 0
+    """On average."""
+    direct_travellers: Quantity | None = None
+    """Those with a through train within the next period."""
+    mean_wait: Quantity | None = None
+    """Of those people, for it."""
+    mean_ride: Quantity | None = None
+
+
+class TodaysLine(Route):
+    passes: list[Id] = Field(default_factory=list, max_length=500)
+    trains: Quantity
+    """In the period, on the mean of both directions."""
+
+
+class Today(Input):
+    """The service that a railway runs now, for comparison."""
+
+    start: Clock
+    lines: list[TodaysLine] = Field(max_length=MAX_LINES)
+    service: ServiceFigures
+    notes: list[Text] = Field(default_factory=list, max_length=20)
+    """What was assumed in reading the railway."""
+
+
 class Territory(Input):
     """What line planning and timetabling both start from."""
 
@@ -164,6 +203,8 @@ class Territory(Input):
     period: Duration = 60
     rules: TimetableRules = Field(default_factory=TimetableRules)
     service: ServiceHours = Field(default_factory=ServiceHours)
+    today: Today | None = Field(default=None, exclude_if=lambda today: today is None)
+    """Filled in where the request is made from a railway."""
 
     @cached_property
     def network(self) -> Network:
@@ -188,6 +229,7 @@ class Territory(Input):
         for index, demand in enumerate(self.demand):
             demand.from_ = self.network.find_station(demand.from_, ("demand", index, "from"), faults)
             demand.to = self.network.find_station(demand.to, ("demand", index, "to"), faults)
+        self._check_routes(self.today.lines if self.today else None, ("today", "lines"), faults)
         step = self.rules.time_step or 15
         if round(self.period * 60, 6) % step:
             faults.append(Fault(("period",), "off_the_grid", f"The period must be a multiple of {step} s."))
@@ -196,13 +238,15 @@ class Territory(Input):
         refuse(type(self).__name__, faults)
         return self
 
-    def _check_routes(self, field: str, faults: list[Fault]) -> None:
+    def _check_routes(self, routes: Sequence[Route] | None, field: Location, faults: list[Fault]) -> None:
         seen: set[str] = set()
-        for index, route in enumerate(getattr(self, field) or ()):
+        for index, route in enumerate(routes or ()):
             if route.id in seen:
-                faults.append(Fault((field, index, "id"), "duplicate_id", f"Duplicate line id {route.id!r}."))
+                faults.append(
+                    Fault((*field, index, "id"), "duplicate_id", f"Duplicate line id {route.id!r}.")
+                )
             seen.add(route.id)
-            where = (field, index, "stations")
+            where = (*field, index, "stations")
             route.stations = [
                 self.network.find_station(name, (*where, position), faults)
                 for position, name in enumerate(route.stations)
@@ -249,7 +293,7 @@ class LinePlan(Territory):
     @model_validator(mode="after")
     def _check_plan(self) -> Self:
         faults: list[Fault] = []
-        self._check_routes("lines", faults)
+        self._check_routes(self.lines, ("lines",), faults)
         for index, line in enumerate(self.lines):
             for position, name in enumerate(line.passes):
                 where = ("lines", index, "passes", position)
@@ -395,7 +439,12 @@ class PespResult(Output):
     time_step: int | None = None
     """Seconds. A line plan's times are multiples of this."""
     waiting: Amount | None = None
-    """Weighted slack: passenger minutes beyond the shortest runs, dwells and changes."""
+    """Passenger minutes beyond the shortest runs, dwells and changes, with `bunching`."""
+    bunching: Amount | None = None
+    """About how much longer people wait for a first train than if lines that serve them alike ran evenly."""
+    service: ServiceFigures | None = None
+    today: ServiceFigures | None = None
+    """The same for the railway that the plan was made from."""
     min_headway: Amount | None = None
     units: dict[str, int] = Field(default_factory=dict)
     """How many each line needs."""

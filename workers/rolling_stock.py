@@ -1,5 +1,7 @@
 """Circulations and service reductions as jobs."""
 
+from collections.abc import Callable
+
 from engine.rolling_stock.fleet.reading import admit_fleet
 from engine.rolling_stock.reduction.line import admit_reduction
 from schemas.fleet import FleetRequest, FleetResult
@@ -14,10 +16,12 @@ def _run_fleet(request: FleetRequest, attempt: Attempt) -> FleetResult:
     return plan_fleet(request, attempt.should_stop)
 
 
-def _run_reduction(request: ReductionRequest, attempt: Attempt) -> ReductionResult:
+def run_reduction(request: ReductionRequest, should_stop: Callable[[], bool] = bool) -> ReductionResult:
+    """`reduce_service`, with the race to plan for any blockade."""
     from engine.rolling_stock.reduction.search import reduce_service
+    from workers.race import race
 
-    return reduce_service(request, attempt.should_stop)
+    return reduce_service(request, should_stop, lambda incident: race(incident, should_stop=should_stop))
 
 
 FLEET = JobKind(
@@ -44,7 +48,7 @@ REDUCTION = JobKind(
     noun="service reduction",
     request=ReductionRequest,
     result=ReductionResult,
-    run=_run_reduction,
+    run=lambda request, attempt: run_reduction(request, attempt.should_stop),
     time_limit=lambda request: request.time_limit,
     example={
         "network": {
@@ -69,5 +73,5 @@ REDUCTION = JobKind(
         "remove": 1,
     },
     admit=admit_reduction,
-    preload=("engine.rolling_stock.reduction.search",),
+    preload=("engine.rolling_stock.reduction.search", "workers.race"),
 )

@@ -57,6 +57,26 @@ def fit_journeys(on: Sequence[float], off: Sequence[float]) -> NDArray[np.float6
     return journeys
 
 
+def journeys_of(train: Train) -> NDArray[np.float64]:
+    """From its stops' `boardings`. With no `alightings`, each is as likely to leave at any later call."""
+    stops = train.stops
+    calls = [position for position, stop in enumerate(stops) if not stop.passing]
+    on, off = ([getattr(stops[call], name) or 0.0 for call in calls] for name in ("boardings", "alightings"))
+    if not any(off):
+        off = [sum(on[i] / (len(calls) - 1 - i) for i in range(call)) for call in range(len(calls))]
+    journeys = np.zeros((len(stops), len(stops)))
+    journeys[np.ix_(calls, calls)] = fit_journeys(on, off)
+    return journeys
+
+
+def counted_trips(trains: Sequence[Train]) -> Iterator[Trips]:
+    """The demand that a timetable's own `boardings` and `alightings` stand for."""
+    departures = _departures(trains)
+    for train in trains:
+        if any(stop.boardings for stop in train.stops):
+            yield from _trips(train, journeys_of(train), departures)
+
+
 def read_counts(
     grid: Grid,
     stations: Stations,

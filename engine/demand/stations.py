@@ -93,7 +93,7 @@ class Stations:
         choices |= coded
         settled = {name: min(found) for name, found in choices.items() if len(found) == 1}
         _eliminate(coded, settled)
-        guessed = {name: self._alike(name) for name in unknown if name not in coded}
+        guessed = {name: self.alike(name) for name in unknown if name not in coded}
         if len(coded) > len(guessed):
             guessed = {name: found or self._abbreviated(name) for name, found in guessed.items()}
         _eliminate(guessed, settled)
@@ -111,7 +111,7 @@ class Stations:
         words = _words(name)
         return [word for word in words if word not in self._brand] or words
 
-    def _alike(self, name: str) -> set[str]:
+    def alike(self, name: str) -> set[str]:
         """Stations whose name holds all the words of this one, or the other way round."""
         words = set(self._telling(name))
 
@@ -144,7 +144,7 @@ class Stations:
         for code, meaning in permutations(range(width), 2):
             found: dict[str, set[str]] = {}
             for name, meant in {(line.cell(code), line.cell(meaning)) for line in lines[code]}:
-                if stations := self.named(meant) or self._alike(meant):
+                if stations := self.named(meant) or self.alike(meant):
                     found.setdefault(wanted[plain(name)], set()).update(stations)
             # A column of districts or lines names stations too, but the same few again and again.
             if _distinct(found) > _distinct(best):

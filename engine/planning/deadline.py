@@ -10,6 +10,7 @@ from typing import Any
 from engine import mip
 
 POLL_SECONDS = 0.1
+ADMITTING_SECONDS = 2
 
 
 class _Stop:
@@ -40,6 +41,11 @@ class Deadline:
     def passed(self) -> bool:
         return not self.left()
 
+    def check(self) -> None:
+        """For work that has nothing to show if it is cut short."""
+        if self.passed():
+            raise TimeoutError
+
     def within(self, seconds: float) -> "Deadline":
         return replace(self, at=min(self.at, monotonic() + seconds))
 
@@ -62,3 +68,6 @@ class Deadline:
         finally:
             done.set()
             watcher.join()
+
+
+NO_DEADLINE = Deadline(inf, bool)

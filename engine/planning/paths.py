@@ -28,12 +28,15 @@ class PathTree:
         return {node: entering[node] for node in self.before if entering[node]}
 
 
-def shortest_paths(graph: Graph, origin: int) -> PathTree:
+def shortest_paths(graph: Graph, origin: int, until: Iterable[int] | None = None) -> PathTree:
+    """With `until`, only as far as it takes to reach those nodes."""
     tree, frontier = PathTree({}, {}), [(0.0, origin, origin)]
-    while frontier:
+    waiting = {-1} if until is None else set(until)
+    while frontier and waiting:
         minutes, node, before = heappop(frontier)
         if node not in tree.minutes:
             tree.minutes[node] = minutes
+            waiting.discard(node)
             if node != origin:
                 tree.before[node] = before
             for onward, step in graph[node]:

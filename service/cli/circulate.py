@@ -6,19 +6,36 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.cli import planning
-from service.cli.files import EncodingOption, RequestFile, as_model, read_document
+from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
+from service.cli.files import EncodingOption, as_model, read_document
 from service.cli.importing import read_tables
+from service.cli.pesp import figure
+from service.cli.railway import NOT_STORED, StoredNetwork, as_tool_takes, takes_network
 from service.cli.terminal import NO_PLAN, JsonFlag, refuse, say
 
 if TYPE_CHECKING:
     from schemas.circulation import CirculationRequest, CirculationResult
 
 
+@takes_demand
+@takes_network
 def circulate(
-    request_file: RequestFile,
+    request_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="REQUEST.json", help="A request or a railway; - for standard input."),
+    ] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="NAME", help='Of a railway: a route id, or "Kelm to Moor".')
+    ] = None,
+    passengers: Annotated[
+        float | None, typer.Option(metavar="N", help="Of a railway: what a train carries.")
+    ] = None,
     loads: Annotated[
         Path | None,
         typer.Option(metavar="TABLE", help="Derive the intervals from this CSV or xlsx of loads."),
+    ] = None,
+    max_interval: Annotated[
+        int | None, typer.Option(metavar="SECONDS", help="The longest to derive.")
     ] = None,
     fleet: Annotated[int | None, typer.Option(metavar="N", help="The most trains to use.")] = None,
     policy: Annotated[
@@ -28,6 +45,8 @@ def circulate(
     plot: planning.PlotOption = None,
     timetable: planning.TimetableOption = None,
     gtfs: planning.GtfsOption = None,
+    demand: DemandFiles = NO_DEMAND,
+    stored: StoredNetwork = NOT_STORED,
     encoding: EncodingOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -36,17 +55,27 @@ def circulate(
     from engine.planning.circulation.admission import admit
     from engine.planning.circulation.plot import draw
     from engine.planning.circulation.railway import feed_details, to_incident_request
-    from schemas.circulation import CirculationRequest
+    from schemas.circulation import CirculationRequest, FromLine
 
-    planning.check_outputs([request_file, loads], plot, timetable, gtfs)
-    document = read_document(request_file, encoding)
+    planning.check_outputs([request_file, loads, *demand.paths], plot, timetable, gtfs)
+    name = stored.name(request_file)
+    document = stored.into(
+        name, read_document(request_file, encoding) if request_file else {}, demand, encoding
+    )
+    if (line or passengers or demand != NO_DEMAND) and not (
+        isinstance(document, dict) and "timetable" in document
+    ):
+        refuse(f"{name}: --line, --passengers and --demand need a railway; a request takes --loads.")
+    document = planning.with_flags(document, FromLine, line=line, passengers=passengers)
+    document = planning.with_flags(document, CirculationRequest, max_interval=max_interval)
+    document = as_tool_takes(name, document, CirculationRequest)
     document = planning.with_flags(
         document, CirculationRequest, fleet=fleet, policy=policy, time_limit=time_limit
     )
     if loads:
-        document = _with_loads(request_file, document, loads, encoding)
-    request = as_model(request_file, document, CirculationRequest, admit)
-    result = programme.circulate(request, planning.stop_on_interrupt())
+        document = _with_loads(name, document, loads, encoding)
+    request = as_model(name, document, CirculationRequest, admit)
+    result = programme.circulate(planning.in_time(request), planning.stop_on_interrupt())
     if as_json:
         print(result.model_dump_json(ensure_ascii=True))
     else:
@@ -86,10 +115,21 @@ def _print_summary(request: "CirculationRequest", result: "CirculationResult") -
             f"Trains: {result.fleet} of {request.fleet}. Departures: {result.departures}. "
             f"Insertions: {result.insertions}. One-lap trains: {result.one_lap_trains}."
         )
+        last = {trip.stops[0].station: trip.stops[0].departure for trip in result.trips}
+        ends = (end for end in (request.stations[0], request.stations[-1]) if end.id in last)
+        say(f"Last trains: {', '.join(f'{last[end.id]} from {end.label}' for end in ends)}.")
     else:
         say(result.message, colour="red", bold=True)
     for warning in result.warnings:
         say(warning.message, colour="yellow")
+    if (today := result.today) and result.service:
+        planning.say_notes(today.notes)
+        rows = [
+            [name, own.fleet, own.departures, more.trips, figure(more.train_km),
+             f"{own.shortest_interval}–{own.longest_interval}", figure(more.fullest)]
+            for name, own, more in (("This programme", result, result.service), ("Today", today, today))
+        ]  # fmt: skip
+        planning.say_table(["", "Trains", "Departures", "Trips", "Train-km", "Intervals, s", "Fullest"], rows)
     _print_policies(result)
     if result.intervals:
         _print_intervals(result)

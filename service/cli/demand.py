@@ -5,15 +5,14 @@ def command(..., demand: DemandFiles = NO_DEMAND) -> None:
     railway = demand.onto(railway, encoding)
 """
 
-import functools
-import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 import typer
 
+from service.cli.options import sharing
 from service.cli.terminal import note, refuse
 
 if TYPE_CHECKING:
@@ -112,22 +111,7 @@ class DemandFiles:
 
 
 NO_DEMAND = DemandFiles()
-
-
-def takes_demand(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of `DemandFiles` in place of its parameter `demand`."""
-    own = inspect.signature(command).parameters.values()
-    shared = inspect.signature(DemandFiles).parameters
-    parameters = [new for old in own for new in (shared.values() if old.name == "demand" else [old])]
-
-    @functools.wraps(command)
-    def run(*positional: Any, **given: Any) -> None:
-        files = DemandFiles(**{name: given.pop(name) for name in shared if name in given})
-        command(*positional, demand=files, **given)
-
-    vars(run)["__signature__"] = inspect.Signature(parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
+takes_demand = sharing("demand", DemandFiles)
 
 
 def _content(path: Path) -> bytes:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.cli import planning
+from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
 from service.cli.files import EncodingOption, as_model, read_document
-from service.cli.importing import read_tables
-from service.cli.pesp import figure, save_day
+from service.cli.pesp import figure, period_demand, save_day
+from service.cli.railway import NOT_STORED, StoredNetwork, as_tool_takes, takes_network
 from service.cli.terminal import NO_PLAN, JsonFlag, refuse, say
 
 if TYPE_CHECKING:
@@ -18,19 +19,20 @@ if TYPE_CHECKING:
 MAX_REVISIONS_LISTED = 5
 
 
+@takes_demand
+@takes_network
 def lines(
     source: Annotated[
-        Path, typer.Argument(metavar="INPUT", help="A JSON request, or the folder of a LinTim data set.")
-    ],
+        Path | None,
+        typer.Argument(metavar="INPUT", help="A railway or a request as JSON, or a LinTim folder."),
+    ] = None,
     objective: Annotated[
         str | None, typer.Option(metavar="NAME", help="cost, direct or travel_time.")
     ] = None,
     budget: Annotated[float | None, typer.Option(metavar="COST", help="The most that it may cost.")] = None,
     capacity: Annotated[float | None, typer.Option(metavar="N", help="Passengers a train.")] = None,
     max_empty_seats: Annotated[float | None, typer.Option(metavar="PERCENT", help="Of each load.")] = None,
-    demand: Annotated[
-        Path | None, typer.Option(metavar="TABLE", help="Take the demand from this CSV or xlsx.")
-    ] = None,
+    peak: planning.PeakOption = None,
     recompute_loads: Annotated[
         bool, typer.Option("--recompute-loads", help="Ignore stated loads and least frequencies.")
     ] = False,
@@ -43,6 +45,8 @@ def lines(
     plot: planning.PlotOption = None,
     timetable: planning.TimetableOption = None,
     gtfs: planning.GtfsOption = None,
+    demand: DemandFiles = NO_DEMAND,
+    stored: StoredNetwork = NOT_STORED,
     encoding: EncodingOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -51,25 +55,29 @@ def lines(
     from engine.planning.lines.planner import plan_lines
     from engine.planning.lines.plot import plot_lines
     from schemas.lines import LinesRequest
+    from schemas.periodic import FromRailway
 
-    planning.check_outputs([source, demand], plot, plan, timetable, gtfs)
+    planning.check_outputs([source, *demand.paths], plot, plan, timetable, gtfs)
     flags = {"objective": objective, "budget": budget, "capacity": capacity, "time_limit": time_limit}
-    document = planning.with_flags(
-        _read(source, demand, encoding), LinesRequest, max_empty_seats=max_empty_seats, **flags
-    )
+    name = stored.name(source)
+    document = stored.into(name, _read(source, encoding), demand, encoding)
+    if demand != NO_DEMAND and isinstance(document, dict) and "timetable" not in document:
+        document["demand"] = period_demand(name, document, demand, encoding)
+    document = planning.with_flags(document, LinesRequest, max_empty_seats=max_empty_seats, **flags)
+    document = as_tool_takes(name, planning.with_flags(document, FromRailway, peak=peak), LinesRequest)
     if isinstance(document, dict):
         document |= ({"pool": None} if generate_pool else {}) | (
             {"needs_timetable": False} if lines_only else {}
         )
-        if recompute_loads or demand:
+        if recompute_loads or demand.demand:
             _forget(document, "load")
         # LinTim's least frequencies follow from its own demand and capacity.
-        if recompute_loads or (source.is_dir() and (demand or capacity)):
+        if recompute_loads or (source and source.is_dir() and (demand.demand or capacity)):
             _forget(document, "min_frequency")
-    request = as_model(source, document, LinesRequest, admit)
+    request = as_model(name, document, LinesRequest, admit)
     if (timetable or gtfs) and not request.needs_timetable:
         refuse("--timetable and --gtfs need a timetable, and only lines were asked for.")
-    result = plan_lines(request, planning.stop_on_interrupt())
+    result = plan_lines(planning.in_time(request), planning.stop_on_interrupt())
     if as_json:
         print(result.model_dump_json(ensure_ascii=True))
     else:
@@ -87,27 +95,18 @@ def lines(
         save_day(result.plan, result.timetable, timetable, gtfs)
 
 
-def _read(source: Path, demand: Path | None, encoding: str | None) -> Any:
-    from engine.planning.lines.demand_table import read_demand
+def _read(source: Path | None, encoding: str | None) -> Any:
     from engine.planning.lines.lintim import read_lintim
     from engine.readers.tables import TableError
-    from schemas.periodic import Territory
 
+    if source is None:
+        return {}
     if source.suffix.lower() in (".giv", ".cnf"):
         refuse(f"{source}: Name the data set's folder, not one of its files.")
-    if demand and demand.is_dir():
-        refuse(f"{demand}: This is a folder, not a table.")
     try:
-        document = read_lintim(source, encoding) if source.is_dir() else read_document(source, encoding)
-        if demand and isinstance(document, dict):
-            places = {name: document[name] for name in ("stations", "sections") if name in document}
-            network = as_model(source, places, Territory).network
-            document["demand"] = read_demand(
-                read_tables([demand])[str(demand)], str(demand), network, encoding
-            )
+        return read_lintim(source, encoding) if source.is_dir() else read_document(source, encoding)
     except TableError as error:
         refuse(str(error))
-    return document
 
 
 def _forget(document: dict[str, Any], field: str) -> None:
@@ -138,6 +137,18 @@ def _print_summary(request: "LinesRequest", result: "LinesResult") -> None:
         say(f"So were {len(result.revisions) - MAX_REVISIONS_LISTED} more combinations.")
     for warning in result.warnings:
         say(warning, colour="yellow")
+    if request.today:
+        planning.say_notes(request.today.notes)
+    if result.today and request.today:
+        rows = [
+            [name, count, *(figure(None if value is None else round(value)) for value in values)]
+            for name, count, own in (
+                ("This plan", len(result.lines), result),
+                ("Today", len(request.today.lines), result.today),
+            )
+            for values in [(own.cost, own.train_km, own.direct_travellers, own.travel_minutes)]
+        ]
+        planning.say_table(["", "Lines", "Cost", "Train-km", "Direct travellers", "Travel minutes"], rows)
     if result.lines:
         _print_tables(request, result)
 
@@ -161,9 +172,10 @@ def _print_tables(request: "LinesRequest", result: "LinesResult") -> None:
         ],
     )
     planning.say_table(
-        ["Section", "Load", "Fewest", "Trains", "Most"],
+        ["Section", "Load", "Fewest", "Trains", "Most", *["Today"] * bool(request.today)],
         [
             [ends(s.from_, s.to), figure(s.load), s.min_frequency, s.frequency, s.max_frequency]
+            + [figure(s.today)] * bool(request.today)
             for s in result.sections
         ],
     )

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.cli import planning
+from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
 from service.cli.files import EncodingOption, as_model
+from service.cli.railway import NOT_STORED, StoredNetwork, as_tool_takes, takes_network
 from service.cli.terminal import NO_PLAN, JsonFlag, note, refuse, say
 
 if TYPE_CHECKING:
@@ -15,10 +17,13 @@ if TYPE_CHECKING:
 MAX_LISTED = 12
 
 
+@takes_demand
+@takes_network
 def pesp(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A JSON request or a PESPlib file; - for standard input.")
-    ],
+        Path | None,
+        typer.Argument(metavar="FILE", help="A request, a railway or a PESPlib file; - for standard input."),
+    ] = None,
     objective: Annotated[
         str | None,
         typer.Option(
@@ -27,10 +32,13 @@ def pesp(
         ),
     ] = None,
     period: Annotated[int | None, typer.Option(metavar="N", help="In place of the file's period.")] = None,
+    peak: planning.PeakOption = None,
     time_limit: planning.TimeLimitOption = None,
     plot: planning.PlotOption = None,
     timetable: planning.TimetableOption = None,
     gtfs: planning.GtfsOption = None,
+    demand: DemandFiles = NO_DEMAND,
+    stored: StoredNetwork = NOT_STORED,
     encoding: EncodingOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -38,18 +46,26 @@ def pesp(
     from engine.planning.periodic.admission import admit
     from engine.planning.periodic.plot import plot_timetable
     from engine.planning.periodic.timetabling import solve_pesp
-    from schemas.periodic import PespRequest
+    from schemas.periodic import FromRailway, PespRequest
 
-    planning.check_outputs([file], plot, timetable, gtfs)
-    document = _read(file, encoding, period)
+    planning.check_outputs([file, *demand.paths], plot, timetable, gtfs)
+    name = stored.name(file)
+    document = stored.into(name, _read(file, encoding, period) if file else {}, demand, encoding)
+    if isinstance(document, dict) and "timetable" in document:
+        document = planning.with_flags(document, FromRailway, peak=peak, period=period)
+        document = as_tool_takes(name, document, PespRequest)
+    elif demand != NO_DEMAND:
+        if not (isinstance(document, dict) and isinstance(document.get("plan"), dict)):
+            refuse(f"{name}: --demand needs a line plan or a railway.")
+        document["plan"]["demand"] = period_demand(name, document["plan"], demand, encoding)
     document = planning.with_flags(document, PespRequest, objective=objective, time_limit=time_limit)
-    request = as_model(file, document, PespRequest, admit)
+    request = as_model(name, document, PespRequest, admit)
     if (timetable or gtfs) and not request.plan:
         refuse(
             f"{file}: Bare activities have no stations or trains; --timetable and --gtfs need a line plan."
         )
     note(f"Searching for up to {request.time_limit:g} s.")
-    result = solve_pesp(request, planning.stop_on_interrupt())
+    result = solve_pesp(planning.in_time(request), planning.stop_on_interrupt())
     if as_json:
         print(result.model_dump_json(ensure_ascii=True))
     else:
@@ -63,6 +79,19 @@ def pesp(
             plot_timetable(request, result, plot)
     if request.plan:
         save_day(request.plan, result, timetable, gtfs)
+
+
+def period_demand(
+    source: Path, territory: dict[str, Any], demand: DemandFiles, encoding: str | None
+) -> list[dict[str, Any]]:
+    """Where there is no timetable. A table without times is one period's; of any other, the busiest."""
+    from engine.planning.lines.demand_table import of_period
+    from schemas.periodic import Territory
+
+    places = {name: territory[name] for name in ("stations", "sections", "period") if name in territory}
+    known = as_model(source, places, Territory)
+    read = demand.trips(known.network, encoding)
+    return of_period(read.trips if read else [], round(60 * known.period))
 
 
 def save_day(plan: "LinePlan", result: "PespResult", timetable: Path | None, gtfs: Path | None) -> None:
@@ -136,8 +165,9 @@ def _print_summary(result: "PespResult") -> None:
         say(f"Timetable with a period of {figure(result.period)}, checked.", colour=colour, bold=True)
         proof = "proven optimal" if result.status == "optimal" else f"bound {figure(result.bound)}"
         say(f"Objective ({result.goal}): {figure(result.objective)}, {proof}, in {result.seconds:.1f} s.")
+        bunching = f", of which bunching {figure(result.bunching)}" if result.bunching else ""
         say(
-            f"Events: {len(result.times):,}. Weighted slack: {figure(result.waiting)}. "
+            f"Events: {len(result.times):,}. Weighted slack: {figure(result.waiting)}{bunching}. "
             f"Shortest headway: {figure(result.min_headway)}."
         )
         _print_constraints("It breaks:", result.violations)
@@ -161,6 +191,14 @@ def _print_lines(plan: "LinePlan", result: "PespResult") -> None:
 
     from engine.plotting import label
 
+    planning.say_notes(plan.today.notes if plan.today else [])
+    if result.service and (result.today or result.service.direct_travellers):
+        rows = [
+            [name, *map(figure, (own.trains_running, own.direct_travellers, own.mean_wait, own.mean_ride))]
+            for name, own in (("This timetable", result.service), ("Today", result.today))
+            if own
+        ]
+        planning.say_table(["", "Trains running", "With a through train", "Their wait", "Their ride"], rows)
     say()
     for (line, direction), group in groupby(result.trains, lambda train: (train.line, train.direction)):
         trains = list(group)

@@ -2,11 +2,12 @@
 
 import os
 import signal
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -17,12 +18,32 @@ if TYPE_CHECKING:
 
     from schemas.timetable import Railway
 
+RequestT = TypeVar("RequestT", bound="BaseModel")
+
 TimeLimitOption = Annotated[float | None, typer.Option(metavar="SECONDS", help="Of wall clock.")]
+PeakOption = Annotated[
+    str | None,
+    typer.Option(metavar="HH:MM", help="Of a railway: when the period begins. Default: the busiest."),
+]
 PlotOption = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw it, as .svg or .png.")]
 TimetableOption = Annotated[
     Path | None, typer.Option("--timetable", metavar="FILE.json", help="Write it as an incident request.")
 ]
 GtfsOption = Annotated[Path | None, typer.Option("--gtfs", metavar="FILE.zip", help="Write it as GTFS.")]
+
+
+def in_time(request: RequestT) -> RequestT:
+    """Starting up and reading the request count towards its time limit, up to half of it."""
+    import psutil
+
+    limit = vars(request)["time_limit"]
+    left = limit - (time.time() - psutil.Process().create_time())
+    return request.model_copy(update={"time_limit": min(limit, max(limit / 2, left))})
+
+
+def say_notes(notes: Sequence[str]) -> None:
+    for sentence in notes:
+        say(f"  - {sentence}")
 
 
 def with_flags(document: Any, model: "type[BaseModel]", **flags: Any) -> Any:
@@ -79,13 +100,17 @@ def saving(path: Path) -> Iterator[None]:
     note(f"Saved {path}.")
 
 
+def railway_json(railway: "Railway") -> str:
+    return railway.model_dump_json(exclude_defaults=True) + "\n"
+
+
 def save_timetable(railway: "Railway", timetable: Path | None, gtfs: Path | None, **feed: Any) -> None:
     """Write whichever of the two files was asked for. `feed` goes to `write_gtfs`."""
     from engine.feeds.gtfs_export import write_gtfs
 
     if timetable:
         with saving(timetable):
-            timetable.write_text(railway.model_dump_json(exclude_defaults=True) + "\n", encoding="utf-8")
+            timetable.write_text(railway_json(railway), encoding="utf-8")
     if gtfs:
         with saving(gtfs):
             gtfs.write_bytes(write_gtfs(railway, **feed))

@@ -1,22 +1,42 @@
 """`railmend reduce`"""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from service.cli import rolling_stock as shared
-from service.cli.files import EncodingOption, RequestFile
-from service.cli.planning import PlotOption, TimeLimitOption, check_outputs, stop_on_interrupt
+from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
+from service.cli.files import EncodingOption
+from service.cli.planning import PlotOption, TimeLimitOption, check_outputs, in_time, stop_on_interrupt
+from service.cli.railway import NOT_STORED, StoredNetwork, takes_network
 from service.cli.rolling_stock import figure, show_table
-from service.cli.terminal import JsonFlag, say
+from service.cli.terminal import JsonFlag, refuse, say
 
 if TYPE_CHECKING:
-    from schemas.reduction import ReductionResult
+    from schemas.reduction import ReductionRequest, ReductionResult
+
+MAX_FULLER = 5
 
 
+@takes_demand
+@takes_network
 def reduce(
-    request_file: RequestFile,
+    request_file: Annotated[
+        Path | None,
+        typer.Argument(metavar="REQUEST.json", help="A railway or an incident; - for standard input."),
+    ] = None,
+    short: Annotated[int | None, typer.Option(metavar="N", help="Units that are missing.")] = None,
+    start: Annotated[str | None, typer.Option(metavar="HH:MM", help="From when. Default: all day.")] = None,
+    end: Annotated[str | None, typer.Option(metavar="HH:MM", help="Until when.")] = None,
+    station: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Where they stand. Default: anywhere.")
+    ] = None,
+    unit_type: Annotated[str | None, typer.Option(metavar="NAME", help="Their type. Default: any.")] = None,
+    now: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Trains that have left by then run.")
+    ] = None,
     remove: Annotated[int | None, typer.Option(metavar="N", help="Trains to give up each way.")] = None,
     withdraw: Annotated[
         list[str] | None, typer.Option(metavar="STATION=N", help="Units to do without. Repeatable.")
@@ -29,19 +49,34 @@ def reduce(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a request for `solve` here.")
     ] = None,
+    plan: Annotated[
+        Path | None, typer.Option("--plan", metavar="FILE", help="Write a shortage's plan, as `solve` does.")
+    ] = None,
     plot: PlotOption = None,
+    demand: DemandFiles = NO_DEMAND,
+    stored: StoredNetwork = NOT_STORED,
     encoding: EncodingOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give up some of a line's trains, and retime the rest so that the most passengers stay."""
+    """Do without some units: give up the trains, and retime those, that keep the most passengers."""
     from engine.rolling_stock.reduction.line import admit_reduction
     from engine.rolling_stock.reduction.plot import plot_reduction
-    from engine.rolling_stock.reduction.search import reduce_service
     from schemas.reduction import ReductionRequest
+    from workers.rolling_stock import run_reduction
 
-    check_outputs([request_file], plot, output)
+    check_outputs([request_file, *demand.paths], plot, output, plan)
+    name = stored.name(request_file)
+    fields = stored.into(name, shared.read_fields(request_file, encoding), demand, encoding)
+    given = {"units": short, "start": start, "end": end, "station": station, "unit_type": unit_type}
+    shortage = {field: value for field, value in given.items() if value is not None}
+    if shortage and isinstance(fields.get("short"), dict):
+        shortage = fields["short"] | shortage
+    if shortage and "units" not in shortage:
+        refuse("--short: Say how many units are missing.")
     units = [{"station": name, "count": n} for name, n in shared.read_counts("--withdraw", withdraw or ())]
     flags = {
+        "short": shortage or None,
+        "now": now,
         "remove": remove,
         "withdraw": units or None,
         "step": step,
@@ -50,23 +85,37 @@ def reduce(
         "method": method,
         "time_limit": time_limit,
     }
-    fields = shared.read_fields(request_file, encoding)
-    request = shared.as_request(request_file, fields, flags, ReductionRequest, admit_reduction)
-    result = reduce_service(request, stop_on_interrupt())
-    railway = result.model_dump_json(include={"network", "timetable", "rules"}, exclude_none=True, indent=1)
+    request = shared.as_request(name, fields, flags, ReductionRequest, admit_reduction)
+    if plan and not request.is_shortage:
+        refuse("--plan: Only a shortage has an incident's plan; give --short.")
+    result = run_reduction(in_time(request), stop_on_interrupt())
     shared.finish(
         result,
         as_json,
-        _print_summary,
+        lambda result: _print_summary(request, result),
         [
-            (output, lambda path: path.write_text(railway + "\n", encoding="utf-8")),
+            (output, lambda path: path.write_text(_as_incident(request, result) + "\n", encoding="utf-8")),
+            (plan, lambda path: path.write_text((result.plan or result).model_dump_json() + "\n", "utf-8")),
             (plot, lambda path: plot_reduction(request, result, path)),
         ],
     )
 
 
-def _print_summary(result: "ReductionResult") -> None:
-    if result.has_plan:
+def _as_incident(request: "ReductionRequest", result: "ReductionResult") -> str:
+    from engine.rolling_stock.shortage.report import railway_of
+
+    if result.incident is None:
+        return result.model_dump_json(include={"network", "timetable", "rules"}, exclude_none=True, indent=1)
+    return json.dumps(railway_of(request).model_dump(mode="json", exclude_defaults=True) | result.incident)
+
+
+def _print_summary(request: "ReductionRequest", result: "ReductionResult") -> None:
+    if result.plan:
+        lost = (
+            f"{_people(result.passengers - (result.served or 0))} of {_people(result.passengers)} passengers"
+        )
+        say(f"{request.title}, verified: about {lost} are lost.", colour="green", bold=True)
+    elif result.has_plan:
         proof = (
             "Optimal" if result.status == "optimal" else f"Not proven best (bound {_people(result.bound)})"
         )
@@ -76,8 +125,58 @@ def _print_summary(result: "ReductionResult") -> None:
         say(f"{result.status.capitalize()}: there is no timetable to show.", colour="red", bold=True)
     for notice in result.notices:
         say(f"  {notice.message}", colour="yellow")
-    if result.has_plan:
+    if result.plan:
+        _print_shortage(request, result)
+    elif result.has_plan:
         _print_plan(result)
+
+
+def _print_shortage(request: "ReductionRequest", result: "ReductionResult") -> None:
+    stations = request.network.station_by_id
+
+    def described(name: str) -> list[str]:
+        train = request.train_by_id[name]
+        first, last = train.stops[0], train.stops[-1]
+        start, end = (stations[stop.station].label for stop in (first, last))
+        return [train.name or train.id, f"{start} {first.departure} → {end} {last.arrival}"]
+
+    for freed in result.freed:
+        say(f"  Standing at {stations[freed.station].label}: {', '.join(freed.units)}")
+    rows = [["", "Trains", "Passengers lost", "Minutes lost"]]
+    for title, trains, served, minutes in (
+        ("This plan", result.cancelled, result.served, result.lost_minutes),
+        (
+            "The emptiest workings",
+            result.baseline_cancelled,
+            result.baseline_served,
+            result.baseline_lost_minutes,
+        ),
+    ):
+        if minutes is not None:
+            rows.append(
+                [title, str(len(trains)), _people(result.passengers - (served or 0)), _people(minutes)]
+            )
+    show_table("Cancelling", rows)
+    if result.lost_anyway:
+        say(f"  Of those minutes, {_people(result.lost_anyway)} are lost even with every unit.")
+    late = [
+        [*described(t.train), f"leaves at {t.departure}"]
+        for t in result.kept
+        if t.departure != t.planned_departure
+    ]
+    fuller = sorted(result.kept, key=lambda train: (train.planned_peak_load or 0) - train.peak_load)
+    loads = [
+        [*described(t.train), f"{_people(t.planned_peak_load)} → {_people(t.peak_load)}"]
+        for t in fuller[:MAX_FULLER]
+        if t.peak_load >= (t.planned_peak_load or 0) + 1
+    ]
+    for title, listed in (
+        ("Cancelled", [described(name) for name in result.cancelled]),
+        ("Starting later", late),
+        ("Fuller, at their fullest", loads),
+    ):
+        if listed:
+            show_table(title, listed)
 
 
 def _print_plan(result: "ReductionResult") -> None:

@@ -18,15 +18,11 @@ if TYPE_CHECKING:
 ResultT = TypeVar("ResultT", "FleetResult", "ReductionResult")
 
 
-def read_fields(path: Path, encoding: str | None) -> dict[str, Any]:
-    """A JSON file's fields. An incident request will do: what only describes the incident is left out."""
-    from schemas.request import Request
-
-    document = read_document(path, encoding)
+def read_fields(path: Path | None, encoding: str | None) -> dict[str, Any]:
+    document = read_document(path, encoding) if path else {}
     if not isinstance(document, dict):
         refuse(f"{path}: Expected an object in braces.")
-    incident = Request.model_fields.keys() - {"network", "timetable", "rules"}
-    return {name: value for name, value in document.items() if name not in incident}
+    return document
 
 
 def as_request(
@@ -47,7 +43,8 @@ def as_request(
         if rows and field in rows and index.isdigit():
             return str(rows[field][int(index)].error(None if column in ("id", "demand") else column, detail))
         if field in given or (field and not index and field not in fields and rows):
-            return f"--{field.replace('_', '-')}: {detail}"
+            flag = index if field == "short" and index in ("start", "end", "station", "unit_type") else field
+            return f"--{flag.replace('_', '-')}: {detail}"
         return ": ".join(filter(None, (str(path), pointer, detail)))
 
     try:

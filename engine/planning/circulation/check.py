@@ -73,7 +73,9 @@ class _Audit:
         return [request.profiles[band.profile] for band in _holding(request.running, first, last)]
 
     def interval_at(self, time: int) -> int:
-        return _holding(self.result.intervals, time)[0].seconds
+        """By the profile, which bounds the waits even where the close has thinned the departures."""
+        period = _holding(self.result.intervals, time)[0]
+        return period.thinned_from or period.seconds
 
     def routes(self) -> Iterator[Breach]:
         if not self.outward or not self.result.intervals:
@@ -89,7 +91,7 @@ class _Audit:
 
     def running_times(self) -> Iterator[Breach]:
         """An inward run is timed as if the train had turned at once, so it may keep an earlier profile."""
-        longest_interval = max(period.seconds for period in self.result.intervals)
+        longest_interval = max(period.thinned_from or period.seconds for period in self.result.intervals)
         longest_turn = max(vars(self.request.manoeuvre_times).values()) + self.request.min_interval
         for trip in self.trips:
             lag = longest_turn + longest_interval + self.step if trip.direction == "inward" else 0
@@ -177,7 +179,7 @@ class _Audit:
             given = _holding(request.intervals, period.start, period.end - 1) if request.intervals else []
             if any(period.wanted != max(band.seconds, floor) for band in given):
                 yield f"The interval wanted from {period.start} is not the one given.", ()
-            if not floor <= period.wanted <= period.seconds:
+            if not floor <= period.wanted <= (period.thinned_from or period.seconds):
                 yield f"The interval from {period.start} is shorter than is wanted or allowed.", ()
 
     def departures(self) -> Iterator[Breach]:
@@ -190,11 +192,11 @@ class _Audit:
             if not 0 <= time - wanted < self.step:
                 yield f"The {what} departure is at {Clock(time)}, not {wanted}.", ()
         for index, (trip, (before, time)) in enumerate(zip(self.outward[1:], pairwise(ideal), strict=True)):
-            excess = time - before - self.interval_at(before)
+            excess = time - before - (period := _holding(self.result.intervals, before)[0]).seconds
             closing = index >= len(ideal) - 3
             kept = excess < self.request.min_interval + 2 * self.step if closing else abs(excess) < self.step
-            thinned = trip.fate == "stabling" and self.request.secondary.last_departure is not None
-            if not kept and not thinned:
+            may_thin = trip.fate == "stabling" and self.request.secondary.last_departure is not None
+            if not kept or (period.thinned_from and not may_thin):
                 yield f"Trip {trip.id} leaves {time - before} s after the one before it.", [trip]
 
     def capacity(self) -> Iterator[Breach]:

@@ -1,6 +1,8 @@
 """The day's interval profile, and its widening."""
 
+from bisect import bisect_right
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
@@ -54,16 +56,21 @@ class Intervals:
                 times.pop()
         return [*times, last]
 
-    def periods(self) -> list[Period]:
-        """The profile from the first departure to the last; like neighbours are joined."""
+    def periods(self, thinned: Sequence[int] = ()) -> list[Period]:
+        """The profile from the first departure to the last; like neighbours are joined.
+
+        `thinned` are the day's last departures, with the one before them, where they keep no interval.
+        """
         primary = self.line.request.primary
         first, last = int(primary.first_departure), self.line.on_grid(primary.last_departure)
-        changes = {*range(0, last + 1, QUARTER), *(int(band.start) for band in self.bands)}
+        changes = {*range(0, last + 1, QUARTER), *(int(band.start) for band in self.bands), *thinned[:-1]}
         periods: list[Period] = []
         for start, end in pairwise([first, *sorted(time for time in changes if first < time <= last), last]):
             period = Period(
                 start=Clock(start), end=Clock(end), wanted=self.wanted(start), seconds=self.at(start)
             )
+            if done := min(bisect_right(thinned, start), len(thinned[1:])):
+                period.thinned_from, period.seconds = period.seconds, thinned[done] - thinned[done - 1]
             if self.loads:
                 period.load = self.loads.get(start // QUARTER, 0)
                 filling = filling_interval(self.line, start // QUARTER, period.load)
@@ -76,4 +83,4 @@ class Intervals:
 
 
 def _level(period: Period) -> tuple[float | None, ...]:
-    return period.wanted, period.seconds, period.load, period.load_factor
+    return period.wanted, period.seconds, period.thinned_from, period.load, period.load_factor

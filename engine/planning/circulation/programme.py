@@ -8,9 +8,10 @@ from engine.planning.circulation.check import check
 from engine.planning.circulation.comparison import Candidate, compare
 from engine.planning.circulation.intervals import Intervals
 from engine.planning.circulation.line import Line
+from engine.planning.circulation.policies import Attempt
 from engine.planning.circulation.trips import list_trips
 from engine.planning.deadline import Deadline
-from schemas.circulation import CirculationRequest, CirculationResult, Figures
+from schemas.circulation import QUARTER, CirculationRequest, CirculationResult, Figures, LineFigures
 from schemas.clock import Clock
 from schemas.result import Notice
 
@@ -33,8 +34,9 @@ def circulate(
     )
     if chosen.has_programme:
         result = result.model_copy(update=chosen.report.model_dump(include={"policy", *Figures.model_fields}))
-        result.intervals = chosen.attempt.intervals.periods()
+        result.intervals = chosen.attempt.intervals.periods(_thinned(chosen.attempt))
         result.trips = list_trips(chosen.attempt.assignment, chosen.returns)
+        result.service, result.today = _service(request, result), request.today
         result.warnings = list(_warnings(request, result))
         if violations := check(request, result):
             raise RuntimeError(f"The programme failed its check: {violations[0].message}")
@@ -42,6 +44,26 @@ def circulate(
         result.message = _shortfall(request, chosen, monotonic() - started)
     result.seconds = round(monotonic() - started, 3)
     return result
+
+
+def _thinned(attempt: Attempt) -> list[int]:
+    """The departures that close the day, with the one before them, if fewer run than the intervals ask."""
+    day = attempt.assignment.day
+    laps = [day.laps[index] for index in day.departures]
+    if len(laps) == len(attempt.intervals.ideal_departures()):
+        return []
+    closing = sum(lap.fate == "stabling" for lap in laps)
+    return [lap.departure - lap.held for lap in laps[-closing - 1 :]]
+
+
+def _service(request: CirculationRequest, result: CirculationResult) -> LineFigures:
+    legs = sum(len(trip.stops) - 1 for trip in result.trips) / (len(request.stations) - 1)
+    loads = [period.load * period.seconds / QUARTER for period in result.intervals if period.load is not None]
+    return LineFigures(
+        trips=len(result.trips),
+        train_km=None if request.km is None else round(legs * request.km),
+        fullest=round(max(loads)) if loads else None,
+    )
 
 
 def _shortfall(request: CirculationRequest, nearest: Candidate, seconds: float) -> str:
@@ -59,6 +81,13 @@ def _warnings(request: CirculationRequest, result: CirculationResult) -> Iterato
                 f"The interval of {band.seconds} s from {band.start} was raised to the signalling minimum."
             )
             yield Notice(kind="interval_raised", message=message, time=band.start)
+    if thinned := [period for period in result.intervals if period.thinned_from]:
+        message = (
+            f"From {thinned[0].start} trains leave up to {max(p.seconds for p in thinned)} s apart, not "
+            f"{thinned[0].thinned_from} s: they could not turn by secondary.last_departure, and only "
+            f"{request.secondary.ending_here} can stay there for the night."
+        )
+        yield Notice(kind="closing_thinned", message=message, time=thinned[0].start)
     crowded = [period for period in result.intervals if (period.load_factor or 0) > 1]
     if crowded:
         worst = max(crowded, key=lambda period: period.load_factor or 0)

@@ -1,5 +1,8 @@
 """Work out loads and the pool, or refuse the request before any work is queued."""
 
+from contextlib import suppress
+
+from engine.planning.deadline import ADMITTING_SECONDS, NO_DEADLINE, Deadline
 from engine.planning.lines.demand import Market
 from engine.planning.lines.pool import PoolLine, fits, read_pool
 from engine.planning.periodic.timing import Timing
@@ -9,18 +12,21 @@ from schemas.periodic import MAX_PERIOD_STEPS
 
 
 def admit(request: LinesRequest) -> None:
-    prepare(request)
+    """What takes longer than this to find is left for the search to report."""
+    with suppress(TimeoutError):
+        prepare(request, Deadline.after(ADMITTING_SECONDS))
 
 
-def prepare(request: LinesRequest) -> tuple[Market, list[PoolLine]]:
+def prepare(request: LinesRequest, deadline: Deadline = NO_DEADLINE) -> tuple[Market, list[PoolLine]]:
     """The loads and the pool; a `ValidationError` names an impossible journey, or what is too large."""
-    market = Market(request)
+    market = Market(request, deadline)
     faults: list[Fault] = []
     for index, demand in enumerate(request.demand):
         origin, destination = market.path((demand.from_, demand.to))
-        if demand.passengers and destination not in market.tree(origin).minutes and len(faults) < MAX_FAULTS:
+        if demand.passengers and market.part[origin] != market.part[destination] and len(faults) < MAX_FAULTS:
             message = f"No sections lead from {demand.from_!r} to {demand.to!r}."
             faults.append(Fault(("demand", index), "no_route", message))
+    refuse("LinesRequest", faults)
     pool = read_pool(market)
     if request.objective != "cost" and not fits(market, pool, changing=request.objective == "travel_time"):
         message = (

@@ -1,74 +1,49 @@
-"""Demand from a CSV or xlsx file: a row for each pair of stations, or a matrix with origins down the side."""
+"""Demand for one period of a line plan, from the demand of a day."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import takewhile
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import Any
 
-from engine.readers.grids import Grid, Line, read_grid
-from engine.readers.tables import MAX_TITLE_ROWS, Row, column_key, find_rows
-from schemas.base import Fault
+from engine.demand.pairs import Trips
+from engine.demand.periods import Period
+from engine.demand.reading import DemandOptions, read_trips
 from schemas.network import Network
 
-_ALIASES = {
-    "from": ("origin",),
-    "to": ("destination",),
-    "passengers": ("demand", "riders", "customers", "trips"),
-}
-_NOBODY = ("", "-", "–", "—")
+STEP_SECONDS = 900
+AS_BUSY = 0.99
 
 
 def read_demand(
     data: bytes, name: str, network: Network, encoding: str | None = None
 ) -> list[dict[str, Any]]:
-    """The `demand` of a request. Stations are given by id or by name."""
-    grid = read_grid(data, name, encoding=encoding)
-    opening = takewhile(lambda line: not _heads_a_list(line), grid.lines[:MAX_TITLE_ROWS])
-    heading = next((line for line in opening if _lists_stations(line, network)), None)
-    journeys = _of_matrix(grid, heading, network) if heading else _of_list(grid, network)
-    return [{"from": start, "to": end, "passengers": count} for start, end, count in journeys if count]
+    """The `demand` of a request with a period of an hour."""
+    return of_period(read_trips(data, name, network, None, DemandOptions(encoding=encoding)).trips, 3600)
 
 
-def _heads_a_list(line: Line) -> bool:
-    keys = set(map(column_key, line.cells))
-    return all(keys & {column, *_ALIASES[column]} for column in ("from", "to"))
+def busiest_periods(trips: Sequence[Trips], seconds: int) -> list[Period]:
+    """Those of this length, by the quarter-hour, in which about the most people set off."""
+    people: dict[Period, float] = defaultdict(float)
+    for each in trips:
+        people[each.period or Period(0, seconds)] += each.passengers
+    steps = [0.0] * (max((period.end for period in people), default=0) // STEP_SECONDS + 1)
+    for period, count in people.items():
+        for step in range(period.start // STEP_SECONDS, (period.end - 1) // STEP_SECONDS + 1):
+            quarter = Period(step * STEP_SECONDS, (step + 1) * STEP_SECONDS)
+            steps[step] += count * period.overlap(quarter) / (period.end - period.start)
+    width = max(1, round(seconds / STEP_SECONDS))
+    before = list(accumulate(steps + [0] * width, initial=0))
+    sums = [before[step + width] - before[step] for step in range(len(steps))]
+    starts = [step * STEP_SECONDS for step, total in enumerate(sums) if total >= AS_BUSY * max(sums)]
+    return [Period(start, start + seconds) for start in starts]
 
 
-def _lists_stations(line: Line, network: Network) -> bool:
-    """A matrix's heading opens with a corner that is no station, and goes on with stations."""
-    return [_known(cell, network) for cell in line.cells[:3]] == [False, True, True]
-
-
-def _known(name: str, network: Network) -> bool:
-    faults: list[Fault] = []
-    network.find_station(name, (), faults)
-    return not faults
-
-
-def _station(name: str, row: Row, network: Network) -> str:
-    faults: list[Fault] = []
-    station = network.find_station(name, (), faults)
-    if faults:
-        raise row.error(None, faults[0].message)
-    return station
-
-
-def _of_list(grid: Grid, network: Network) -> Iterator[tuple[str, str, float]]:
-    for row in find_rows(grid, tuple(_ALIASES), aliases=_ALIASES):
-        start, end = (_station(row.text(column), row, network) for column in ("from", "to"))
-        yield start, end, row.number("passengers", 0, 1e9)
-
-
-def _of_matrix(grid: Grid, heading: Line, network: Network) -> Iterator[tuple[str, str, float]]:
-    destinations = [cell for cell in heading.cells[1:] if column_key(cell) != "total"]
-    named = Line(heading.number, ("origin", *heading.cells[1:]))
-    grid = replace(grid, lines=[named, *(line for line in grid.lines if line.number > heading.number)])
-    rows = find_rows(grid, ("origin", *destinations))
-    ends = {
-        name: _station(name, replace(row, line=named), network) for row in rows[:1] for name in destinations
-    }
-    for row in rows:
-        origin = _station(row.text("origin"), row, network)
-        for column, destination in ends.items():
-            if row.get(column) not in _NOBODY:
-                yield origin, destination, row.number(column, 0, 1e9)
+def of_period(trips: Sequence[Trips], period: Period | int) -> list[dict[str, Any]]:
+    """Who sets off in that period, or in the busiest of that many seconds. Trips without times all do."""
+    window = busiest_periods(trips, period)[0] if isinstance(period, int) else period
+    people: dict[tuple[str, str], float] = defaultdict(float)
+    for origin, destination, own, passengers in trips:
+        people[origin, destination] += passengers * (
+            own.overlap(window) / (own.end - own.start) if own else 1
+        )
+    return [{"from": a, "to": b, "passengers": round(count, 4)} for (a, b), count in people.items() if count]

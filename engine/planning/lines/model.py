@@ -79,7 +79,7 @@ def _solution(model: Any) -> list[tuple[Any, float]]:
 
 
 def seat(
-    market: Market, running: Running, deadline: Deadline, *, changing: bool
+    market: Market, running: Sequence[tuple[PoolLine, float]], deadline: Deadline, *, changing: bool
 ) -> tuple[float, Riders] | None:
     """The most direct travellers, or the least minutes, on a finished plan; None if that is not known."""
     if (
@@ -89,7 +89,10 @@ def seat(
     ):
         return None
     model = mip.new_model(fast=True)
-    ridership = Ridership(model, market, running, changing=changing)
+    try:
+        ridership = Ridership(model, market, running, changing=changing)
+    except TimeoutError:
+        return None
     model.setObjective(ridership.value, "minimize" if changing else "maximize")
     outcome = deadline.solve(model)
     return (outcome.objective or 0, ridership.read()) if outcome.status == "optimal" else None

@@ -1,6 +1,7 @@
 """From a request to a checked line plan."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from math import isclose
 from time import monotonic
 
@@ -14,13 +15,19 @@ from engine.planning.lines.model import Choice, seat
 from engine.planning.lines.pool import PoolLine
 from engine.planning.lines.reasons import evident_reason, proven_reason
 from engine.planning.lines.revising import line_plan, search
-from schemas.lines import ChosenLine, LinesRequest, LinesResult
+from schemas.lines import ChosenLine, LineFigures, LinesRequest, LinesResult
 
 
 def plan_lines(request: LinesRequest, should_stop: Callable[[], bool] = bool) -> LinesResult:
     """The best plan found in the time, checked. Refuses what `admit` refuses."""
     started, deadline = monotonic(), Deadline.after(request.time_limit, should_stop)
-    market, pool = prepare(request)
+    try:
+        market, pool = prepare(request, deadline)
+    except TimeoutError:
+        message = "Time ran out while the demand was being routed; raise the time limit."
+        return LinesResult(
+            status="unknown", goal=request.objective, message=message, seconds=monotonic() - started
+        )
     result = LinesResult(
         status="infeasible",
         goal=request.objective,
@@ -37,7 +44,7 @@ def plan_lines(request: LinesRequest, should_stop: Callable[[], bool] = bool) ->
 
 def _search(market: Market, pool: list[PoolLine], result: LinesResult, deadline: Deadline) -> None:
     try:
-        found = search(market, pool, deadline)
+        found = search(market, pool, deadline.share(0.75 if market.request.today else 1))
     except ValidationError as error:
         result.status = "unknown"
         result.message = f"The best lines cannot be timetabled here. {error.errors()[0]['msg']}"
@@ -65,8 +72,10 @@ def _fill(market: Market, choice: Choice, result: LinesResult, deadline: Deadlin
         for line, frequency in running
     ]
     result.cost = sum(line.cost for line in result.lines)
+    result.train_km = _train_km(market, running)
+    trains = Counter(section for line, frequency in running for section in line.sections * frequency)
     for index, service in enumerate(result.sections):
-        service.frequency = sum(frequency for line, frequency in running if index in line.sections)
+        service.frequency = trains[index]
     short = [
         f"{service.from_}–{service.to}"
         for service, load in zip(result.sections, market.loads, strict=True)
@@ -77,6 +86,7 @@ def _fill(market: Market, choice: Choice, result: LinesResult, deadline: Deadlin
             f"On its quickest routes the demand overfills {len(short)} section(s) with a stated load or "
             f"frequency, such as {short[0]}."
         )
+    result.today = _today(market, deadline.share(0.5))
     direct, everyone = (seat(market, running, deadline, changing=changing) for changing in (False, True))
     if choice.riders:
         modelled = choice.outcome.objective or 0, choice.riders
@@ -91,3 +101,30 @@ def _fill(market: Market, choice: Choice, result: LinesResult, deadline: Deadlin
         result.status, result.bound = "optimal", result.objective
     if violations := check(request, result, direct_riders, all_riders):
         raise RuntimeError(f"The line plan failed its check: {violations[0].message}")
+
+
+def _train_km(market: Market, running: Sequence[tuple[PoolLine, float]]) -> float | None:
+    sections = market.request.sections
+    if any(section.km is None for section in sections):
+        return None
+    return round(sum(2 * n * (sections[index].km or 0) for line, n in running for index in line.sections))
+
+
+def _today(market: Market, deadline: Deadline) -> LineFigures | None:
+    """Today's lines as the model sees them, calling everywhere."""
+    if market.request.today is None:
+        return None
+    running = []
+    for line in market.request.today.lines:
+        path = market.path(line.stations)
+        costs = market.round_trip(path), market.request.fixed_cost
+        running.append(
+            (PoolLine(line.id, line.stations, path, market.sections(path), *costs, 0), line.trains)
+        )
+    direct, everyone = (seat(market, running, deadline, changing=changing) for changing in (False, True))
+    return LineFigures(
+        cost=sum(line.fixed_cost + line.cost * trains for line, trains in running),
+        train_km=_train_km(market, running),
+        direct_travellers=round(direct[0], 3) if direct else None,
+        travel_minutes=round(everyone[0], 3) if everyone else None,
+    )

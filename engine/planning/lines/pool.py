@@ -1,8 +1,9 @@
 """The lines to choose from: the request's own, or the quickest routes between termini."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, islice
 
 from engine.planning.lines.demand import Market
 from schemas.lines import Candidate
@@ -34,8 +35,7 @@ def read_pool(market: Market) -> list[PoolLine]:
     for candidate in request.pool or _generate(market):
         path = market.path(candidate.stations)
         sections = market.sections(path)
-        round_trip = 2 * (market.minutes(path) - request.rules.dwell + request.rules.turn)
-        cost = round_trip if candidate.cost is None else candidate.cost
+        cost = market.round_trip(path) if candidate.cost is None else candidate.cost
         fixed_cost = request.fixed_cost if candidate.fixed_cost is None else candidate.fixed_cost
         most = min(candidate.max_frequency, *(market.services[index].max_frequency for index in sections))
         pool.append(PoolLine(candidate.id, candidate.stations, path, sections, cost, fixed_cost, most))
@@ -50,15 +50,24 @@ def fits(market: Market, lines: Sequence[PoolLine], *, changing: bool) -> bool:
 
 
 def _generate(market: Market) -> list[Candidate]:
-    """The routes between termini that most passengers could ride, and one over each section left out."""
+    """The routes between termini that most could ride, today's, and one over each section left out."""
     termini = _termini(market)
-    pairs = [(start, end) for start, end in combinations(termini, 2) if end in market.tree(start).minutes]
+    ends = set(termini)
+    joined = (pair for pair in combinations(termini, 2) if market.part[pair[0]] == market.part[pair[1]])
+    pairs = list(islice(joined, MAX_GENERATED + 1))
     if len(pairs) > MAX_GENERATED:
-        pairs.sort(key=lambda pair: -sum(market.demand.get(a, {}).get(b, 0) for a, b in (pair, pair[::-1])))
-    paths = [market.tree(start).path_to(end) for start, end in pairs[:MAX_GENERATED]]
+        riders: dict[tuple[int, int], float] = defaultdict(float)
+        for origin, bound_for in market.demand.items():
+            for destination in ends.intersection(bound_for) if origin in ends else ():
+                riders[min(origin, destination), max(origin, destination)] += bound_for[destination]
+        pairs = sorted({*riders, *pairs}, key=lambda pair: (-riders[pair], pair))
+    paths = [market.quickest(start, end) for start, end in pairs[:MAX_GENERATED]]
+    for line in market.request.today.lines if market.request.today else ():
+        if (own := list(market.path(line.stations))) not in paths and own[::-1] not in paths:
+            paths.append(own)
     covered = {section for path in paths for section in market.sections(path)}
     for (start, end), section in market.section.items():
-        if section not in covered and (path := _through(market, start, end, set(termini))):
+        if section not in covered and (path := _through(market, start, end, ends)):
             paths.append(path)
             covered.update(market.sections(path))
     ids = [station.id for station in market.request.stations]

@@ -1,5 +1,7 @@
 """Why a request has no line plan."""
 
+from copy import copy
+
 from engine.planning.deadline import Deadline
 from engine.planning.lines.demand import Market
 from engine.planning.lines.model import choose
@@ -31,7 +33,8 @@ def evident_reason(market: Market, pool: list[PoolLine]) -> str | None:
 def proven_reason(market: Market, pool: list[PoolLine], deadline: Deadline) -> str:
     """For a request whose model is infeasible before any revision."""
     request = market.request
-    loose = Market(request.model_copy(update={"budget": None, "objective": "cost"}))
+    loose = copy(market)
+    loose.request = request.model_copy(update={"budget": None, "objective": "cost"})
     cheapest = choose(loose, pool, [], deadline).outcome
     if cheapest.status == "infeasible":
         return (

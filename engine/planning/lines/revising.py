@@ -1,5 +1,6 @@
 """Lines and timetable together: lines that have no timetable are given up, and the choice is made again."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from engine.planning.deadline import Deadline
@@ -28,7 +29,14 @@ def line_plan(request: LinesRequest, running: Running) -> LinePlan:
 
 
 def search(market: Market, pool: list[PoolLine], deadline: Deadline) -> Search:
-    request, found = market.request, Search()
+    found = Search()
+    with suppress(TimeoutError):
+        _revise(market, pool, found, deadline)
+    return found
+
+
+def _revise(market: Market, pool: list[PoolLine], found: Search, deadline: Deadline) -> None:
+    request = market.request
     while not deadline.passed():
         choice = choose(
             market, pool, found.revisions, deadline.share(0.7 if request.needs_timetable else 0.95)
@@ -45,7 +53,6 @@ def search(market: Market, pool: list[PoolLine], deadline: Deadline) -> Search:
             found.choice, found.timetable = choice, timetable
             break
         found.revisions.append(_culprits(request, choice.running, timetable, deadline.share(0.3)))
-    return found
 
 
 def _culprits(request: LinesRequest, running: Running, failed: PespResult, deadline: Deadline) -> Revision:

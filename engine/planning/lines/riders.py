@@ -35,12 +35,15 @@ class Ridership:
         self._model, self._market = model, market
         self._lines_of: dict[Path, list[PoolLine]] = defaultdict(list)
         for line, _ in running:
+            market.deadline.check()
             for path in (line.path, line.path[::-1]):
                 for board, leave in combinations(range(len(path)), 2):
                     self._lines_of[path[board : leave + 1]].append(line)
-        self._minutes = {ride: market.minutes(ride) for ride in self._lines_of}
+        self._minutes: dict[Path, float] = {}
         self._from: dict[int, list[Path]] = defaultdict(list)
         for ride in self._lines_of:
+            market.deadline.check()
+            self._minutes[ride] = market.minutes(ride)
             self._from[ride[0]].append(ride)
         self.stages: dict[tuple[int, Path], Any] = {}
         self._seats: dict[tuple[str, Path], Any] = {}
@@ -55,6 +58,7 @@ class Ridership:
 
     def _rides(self, origin: int, boarding: int) -> Iterator[Path]:
         """The rides that lead away from the origin with no more than the allowed detour."""
+        self._market.deadline.check()
         quickest, factor = self._market.tree(origin).minutes, 1 + self._market.request.max_detour / 100
         for ride in self._from[boarding]:
             here, there = quickest[boarding], quickest[ride[-1]]
@@ -92,6 +96,7 @@ class Ridership:
         for (_, ride), stage in self.stages.items():
             wanted[ride].append(stage)
         for ride, stages in wanted.items():
+            self._market.deadline.check()
             for line in self._lines_of[ride]:
                 self._seats[line.id, ride] = self._model.addVar()
                 for hop in pairwise(ride):
@@ -99,4 +104,5 @@ class Ridership:
             seats = (self._seats[line.id, ride] for line in self._lines_of[ride])
             self._model.addCons(quicksum(seats) == quicksum(stages))
         for (line_id, _), riding in on_board.items():
+            self._market.deadline.check()
             self._model.addCons(quicksum(riding) <= self._market.request.capacity * frequency[line_id])

@@ -9,10 +9,25 @@ from math import ceil, floor
 from typing import NamedTuple
 from zlib import crc32
 
+from engine.planning.deadline import NO_DEADLINE, Deadline
 from engine.planning.periodic.events import Activity, EventNetwork
-from engine.planning.periodic.passengers import DIRECTIONS, Call, Passengers, route_passengers, stations_of
+from engine.planning.periodic.passengers import (
+    DIRECTIONS,
+    Call,
+    Passengers,
+    route_passengers,
+    shared_services,
+    stations_of,
+)
 from engine.planning.periodic.timing import Bounds, Timing
 from schemas.periodic import MAX_ACTIVITIES, ActivityKind, Direction, Line, LinePlan, PlannedSection
+
+MAX_CELLS = 12_000_000
+"""Activities times the steps of the period."""
+
+
+def most_activities(period: int) -> int:
+    return min(MAX_ACTIVITIES, MAX_CELLS // period)
 
 
 @dataclass(frozen=True)
@@ -62,8 +77,9 @@ class _Hold(NamedTuple):
 
 
 class Builder:
-    def __init__(self, plan: LinePlan) -> None:
-        self.plan, self.timing = plan, Timing(plan)
+    def __init__(self, plan: LinePlan, deadline: Deadline = NO_DEADLINE) -> None:
+        """Routing the demand raises `TimeoutError` at the deadline."""
+        self.plan, self.timing, self.deadline = plan, Timing(plan), deadline
         self.station_tracks = {station.id: station.tracks for station in plan.stations if station.tracks}
         self.trains: list[Train] = []
         self.trains_of: dict[tuple[str, Direction], list[Train]] = defaultdict(list)
@@ -76,7 +92,7 @@ class Builder:
 
     @cached_property
     def passengers(self) -> Passengers:
-        return route_passengers(self.plan)
+        return route_passengers(self.plan, self.deadline)
 
     @cached_property
     def events(self) -> tuple[str, ...]:
@@ -102,7 +118,8 @@ class Builder:
             self._change_trains(period),
         )
         activities = tuple(islice(chain(*families), MAX_ACTIVITIES + 1))
-        return EventNetwork(period, self.events, activities)
+        room = max(0, most_activities(period) - len(activities))
+        return EventNetwork(period, self.events, (*activities, *islice(self._spread(period), room)))
 
     def section(self, train: Train, position: int) -> PlannedSection:
         return self.plan.section_between[train.stations[position], train.stations[position + 1]]
@@ -145,6 +162,15 @@ class Builder:
                     name = f"{train.id} and {following.id} from {train.stations[position]}"
                     ends = train.departure(position), following.departure(position)
                     yield Activity(name, "interval", *ends, lower, upper)
+
+    def _spread(self, period: int) -> Iterator[Activity]:
+        """Each two trains of lines that serve the same people, the busiest first. They bind nothing."""
+        for calls, people in sorted(shared_services(self.plan), key=lambda shared: -shared[1]):
+            trains = [(t, call.position) for call in calls for t in self.trains_of[call.line, call.direction]]
+            for (one, here), (other, there) in combinations(trains, 2):
+                name = f"{one.id} and {other.id} from {one.stations[here]}"
+                ends = one.departure(here), other.departure(there)
+                yield Activity(name, "spacing", *ends, 0, period - 1, even=period / len(trains), crowd=people)
 
     def _turn(self, period: int) -> Iterator[Activity]:
         """A unit works the train back of its own number, then the first train out that it could reach."""

@@ -1,38 +1,40 @@
 """Turn a request into activities, or refuse it before any work is queued."""
 
-from engine.planning.periodic.activities import Builder
+from contextlib import suppress
+
+from engine.planning.deadline import ADMITTING_SECONDS, NO_DEADLINE, Deadline
+from engine.planning.periodic.activities import Builder, most_activities
 from engine.planning.periodic.events import Activity, EventNetwork
 from schemas.base import Fault, refuse
 from schemas.periodic import MAX_ACTIVITIES, MAX_PERIOD_STEPS, GivenNetwork, LinePlan, PespRequest
 
-MAX_CELLS = 12_000_000
-"""Activities times the steps of the period."""
-
 
 def admit(request: PespRequest) -> None:
-    prepare(request)
+    """What takes longer than this to find is left for the search to report."""
+    with suppress(TimeoutError):
+        prepare(request, Deadline.after(ADMITTING_SECONDS))
 
 
-def prepare(request: PespRequest) -> tuple[EventNetwork, Builder | None]:
+def prepare(request: PespRequest, deadline: Deadline = NO_DEADLINE) -> tuple[EventNetwork, Builder | None]:
     """The activities to be timed; a `ValidationError` names the field if there are too many."""
     if request.plan is None:
         assert request.events
         network, builder = _given(request.events), None
     else:
-        builder = _builder(request.plan)
+        builder = _builder(request.plan, deadline)
         network = builder.network(builder.timing.period)
-    if len(network.activities) > (most := min(MAX_ACTIVITIES, MAX_CELLS // network.period)):
+    if len(network.activities) > (most := most_activities(network.period)):
         where = ("plan", "lines") if builder else ("events", "activities")
         message = f"A period of {network.period} steps can have {most:,} activities, and there are more."
         refuse("PespRequest", [Fault(where, "too_large", f"{message} Use longer steps, or fewer trains.")])
     return network, builder
 
 
-def _builder(plan: LinePlan) -> Builder:
+def _builder(plan: LinePlan, deadline: Deadline) -> Builder:
     if 4 * sum(line.frequency * len(line.stations) for line in plan.lines) > MAX_ACTIVITIES:
         message = f"The trains of one period may make {MAX_ACTIVITIES // 2:,} stops in all."
         refuse("PespRequest", [Fault(("plan", "lines"), "too_large", message)])
-    builder, faults = Builder(plan), []
+    builder, faults = Builder(plan, deadline), []
     if builder.timing.period > MAX_PERIOD_STEPS:
         step = builder.timing.grid.step
         message = f"A period has at most {MAX_PERIOD_STEPS:,} steps, here of {step} s. Set rules.time_step."

@@ -136,7 +136,7 @@ def _trees(
 def _rigid(network: EventNetwork, glued: Flags, random: np.random.Generator) -> Iterator[Block]:
     """Each line on its own, and with a few of the lines that it has most to do with."""
     label, lines = _clusters(network, glued)
-    price = network.weight + network.cost
+    price = network.weight + network.cost + network.crowd * network.even / network.period
     close = network.binding | (price * random.random(len(price)) > np.mean(price[~glued].tolist() or [0]))
     around = _neighbours(network, label, close)
     for line, events in enumerate(lines):

@@ -52,6 +52,9 @@ def _check_activities(request: PespRequest, result: PespResult) -> Faults:
         cost += activity.cost * duration
         passengers = getattr(activity, "choice", None) or index
         waits[passengers] = min(waits.get(passengers, inf), activity.weight * (duration - lower))
+        if kind == "spacing" and isinstance(activity, Activity):
+            short = max(0, activity.even - min(duration, period - duration))
+            waits[passengers] += activity.crowd * short**2 / period
         if kind == "headway":
             headway = min(headway, duration % period, -duration % period)
         if duration > upper:

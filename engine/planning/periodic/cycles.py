@@ -1,6 +1,7 @@
 """The cycle formulation as a MILP: around every cycle, the durations add up to whole periods."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from pyscipopt import quicksum
 
 from engine import mip
 from engine.planning.deadline import Deadline
-from engine.planning.periodic.events import EventNetwork, Ints
+from engine.planning.periodic.events import EventNetwork, Floats, Ints
 from engine.planning.periodic.forest import Forest
 from engine.planning.periodic.prices import Prices
 
@@ -84,6 +85,8 @@ def _add_slack(model: Any, prices: Prices, index: int, start: int, known: list[t
     network = prices.network
     span, band = int(network.span[index]), network.period - 1 - int(network.span[index])
     inside = model.addVar(vtype="I", ub=span, obj=float(prices.charged_always[index]))
+    if prices.per_bunching[index]:
+        _charge_bunching(model, prices.row(index), inside, start, known)
     if not prices.violation or network.firm[index] or not band:
         known.append((inside, start))
         return _Slack(inside, 0, span, start)
@@ -98,6 +101,17 @@ def _add_slack(model: Any, prices: Prices, index: int, start: int, known: list[t
         model.addCons(over + under <= most_over * broken)
         known.append((broken, not 0 <= start <= span))
     return _Slack(inside + over - under, -most_under, span + most_over, start)
+
+
+def _charge_bunching(
+    model: Any, price: Floats, slack: Any, start: int, known: list[tuple[Any, float]]
+) -> None:
+    """The price is convex in the slack, so it is the highest of the lines through neighbouring slacks."""
+    paid = model.addVar(obj=1)
+    known.append((paid, float(price[start])))
+    for step, (here, there) in enumerate(pairwise(price.tolist())):
+        if here or there:
+            model.addCons(paid >= here + (there - here) * (slack - step))
 
 
 def _charge_first(model: Any, trains: list[_Slack], price: float, known: list[tuple[Any, float]]) -> None:

@@ -30,6 +30,10 @@ class Activity:
     """Operating cost per unit of time."""
     choice: str | None = None
     """Free activities that share this lead to trains of which the passengers take the first."""
+    even: float = 0
+    """Of two trains that serve the same people: the steps between such trains, were all evenly spread."""
+    crowd: float = 0
+    """Those people."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,22 @@ class EventNetwork:
     @cached_property
     def cost(self) -> Floats:
         return np.array([activity.cost for activity in self.activities], dtype=np.float64)
+
+    @cached_property
+    def even(self) -> Floats:
+        return np.array([activity.even for activity in self.activities], dtype=np.float64)
+
+    @cached_property
+    def crowd(self) -> Floats:
+        return np.array([activity.crowd for activity in self.activities], dtype=np.float64)
+
+    def bunching(self, slack: Ints) -> Floats:
+        """The steps that one of an activity's `crowd` waits longer, since its two trains are too close.
+
+        People who come at random wait the sum of the squared gaps over twice the period. That makes this
+        exact for two trains, and wherever short and long gaps alternate. The last axis is the activity.
+        """
+        return (self.even - np.minimum(slack, self.period - slack)).clip(min=0) ** 2 / self.period
 
     @cached_property
     def choices(self) -> Ints:

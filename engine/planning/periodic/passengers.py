@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, get_args
 
+from engine.planning.deadline import Deadline
 from engine.planning.paths import by_origin, shortest_paths
 from schemas.periodic import Direction, Line, LinePlan
 
@@ -34,7 +35,7 @@ def stations_of(line: Line, direction: Direction) -> list[str]:
     return line.stations if direction == "out" else line.stations[::-1]
 
 
-def route_passengers(plan: LinePlan) -> Passengers:
+def route_passengers(plan: LinePlan, deadline: Deadline) -> Passengers:
     """Everyone takes the quickest journey, counting half an interval and the penalty for each boarding."""
     rules, place = plan.rules, {station.id: index for index, station in enumerate(plan.stations)}
     graph: list[list[tuple[int, float]]] = [[] for _ in place]
@@ -57,7 +58,8 @@ def route_passengers(plan: LinePlan) -> Passengers:
     for origin, bound_for in by_origin(
         (place[d.from_], place[d.to], d.passengers) for d in plan.demand
     ).items():
-        tree = shortest_paths(graph, origin)
+        deadline.check()
+        tree = shortest_paths(graph, origin, until=bound_for)
         passengers.unserved.extend(count for end, count in bound_for.items() if end not in tree.minutes)
         for node, count in tree.flows(bound_for).items():
             if call := departures.get(node):
@@ -67,3 +69,34 @@ def route_passengers(plan: LinePlan) -> Passengers:
                 elif before != origin:
                     passengers.changing[arrivals[tree.before[before]], call] += count
     return passengers
+
+
+def shared_services(plan: LinePlan) -> list[tuple[list[Call], float]]:
+    """Calls of several lines at one station, each set with the people who would take whichever comes first.
+
+    Lines that serve several stations alike are listed once, where most such people board. Lines that share
+    a section are listed even if nobody does.
+    """
+    leaving: dict[str, dict[str, list[tuple[Call, set[str]]]]] = defaultdict(lambda: defaultdict(list))
+    for line in plan.lines:
+        for direction in DIRECTIONS:
+            stations = stations_of(line, direction)
+            for position, (start, end) in enumerate(pairwise(stations)):
+                if start not in line.passes:
+                    onward = set(stations[position + 1 :]).difference(line.passes)
+                    leaving[start][end].append((Call(line.id, direction, position), onward))
+    people = {tuple(call for call, _ in alike): 0.0 for ways in leaving.values() for alike in ways.values()}
+    for row in plan.demand:
+        ways = (
+            tuple(call for call, onward in alike if row.to in onward) for alike in leaving[row.from_].values()
+        )
+        calls = max(ways, key=len, default=())
+        people[calls] = people.get(calls, 0) + row.passengers
+    together: dict[tuple[tuple[str, Direction], ...], list[tuple[Call, ...]]] = defaultdict(list)
+    for calls in people:
+        if len(calls) > 1:
+            together[tuple(call[:2] for call in calls)].append(calls)
+    return [
+        (list(max(places, key=lambda calls: people[tuple(calls)])), sum(people[calls] for calls in places))
+        for places in together.values()
+    ]

@@ -18,6 +18,13 @@ class Prices:
     """Activities that are not firm may be broken, at a price of 1 each or of 1 a step."""
     unevenness: float = 0
     """The price of the square by which an interval differs from the middle of its bounds."""
+    per_wait: float = 0
+    """The price of a step that one person waits longer, since trains are bunched."""
+
+    @cached_property
+    def per_bunching(self) -> Floats:
+        """With `unevenness`, trains are spread even where nobody is known to wait for them."""
+        return self.per_wait * self.network.crowd + self.unevenness * self.network.period
 
     @cached_property
     def _table(self) -> Floats:
@@ -28,6 +35,8 @@ class Prices:
             soft = ~network.firm
             table[soft] = excess[soft] if self.violation == "sum" else excess[soft] > 0
         table += self.charged_always[:, None] * slacks
+        if self.per_wait or self.unevenness:
+            table += (self.per_bunching * network.bunching(slacks[:, None])).T
         if self.unevenness:
             interval = network.of_kind("interval")
             table[interval] += self.unevenness * (slacks - network.span[interval, None] / 2) ** 2
@@ -39,6 +48,9 @@ class Prices:
         per_step = self.per_step.copy()
         per_step[self.network.choices] = 0
         return per_step
+
+    def row(self, activity: int) -> Floats:
+        return np.asarray(self._table[activity])
 
     def table(self, times: Ints) -> Floats:
         """A row for each activity and a column for each slack; infinite where that is forbidden.

@@ -35,6 +35,8 @@ def to_incident_request(plan: LinePlan, result: PespResult) -> Request:
         Station(
             id=station.id,
             name=station.name,
+            lat=station.latitude,
+            lon=station.longitude,
             tracks=station.tracks or max(2, _peak(holds[station.id])),
             yard=station.id in stock,
             units=_peak(stock.get(station.id, ())),
@@ -43,7 +45,8 @@ def to_incident_request(plan: LinePlan, result: PespResult) -> Request:
     ]
     sections = [
         Section.model_validate(
-            {"from": s.from_, "to": s.to, "tracks": s.tracks, "headway_same": minutes(timing.headway(s))}
+            {"from": s.from_, "to": s.to, "tracks": s.tracks, "km": s.km}
+            | {"headway_same": minutes(timing.headway(s))}
         )
         for s in plan.sections
     ]

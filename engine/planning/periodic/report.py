@@ -9,6 +9,7 @@ from engine.planning.periodic.activities import Builder, Train
 from engine.planning.periodic.events import EventNetwork, Ints
 from engine.planning.periodic.passengers import DIRECTIONS
 from engine.planning.periodic.search import TOLERANCE, Answer, min_headway
+from engine.planning.periodic.service import measure_timetable
 from schemas.periodic import Constraint, Objective, PeriodicStop, PeriodicTrain, PespResult
 
 
@@ -31,7 +32,8 @@ def report(answer: Answer, goal: Objective, builder: Builder | None, conflict: l
     objective = float(excess.max()) if goal == "violation_max" else answer.objective
     result.status = "optimal" if abs(objective - answer.bound) <= TOLERANCE else "feasible"
     result.objective, result.bound = objective * scale, answer.bound * scale
-    result.waiting = _waiting(network, slack) * unit
+    bunching = float(network.crowd @ network.bunching(slack))
+    result.waiting = (_waiting(network, slack) + bunching) * unit
     if network.of_kind("headway").any():
         result.min_headway = min_headway(network, times) * unit
     result.violations = [
@@ -46,6 +48,8 @@ def report(answer: Answer, goal: Objective, builder: Builder | None, conflict: l
         result.units = {
             line.id: _units(builder, line.id, clocks, network.period) for line in builder.plan.lines
         }
+        result.bunching, result.service = bunching * unit, measure_timetable(builder.plan, result)
+        result.today = builder.plan.today.service if builder.plan.today else None
     return result
 
 

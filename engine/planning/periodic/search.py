@@ -8,7 +8,7 @@ import numpy as np
 
 from engine.planning.deadline import Deadline
 from engine.planning.periodic.cycles import MAX_CYCLES, count_cycles, solve_cycles
-from engine.planning.periodic.events import EventNetwork, Floats, Ints
+from engine.planning.periodic.events import EventNetwork, Ints
 from engine.planning.periodic.feasibility import find_timetable
 from engine.planning.periodic.local_search import anneal, descend
 from engine.planning.periodic.prices import Prices
@@ -45,16 +45,20 @@ def search(network: EventNetwork, objective: Objective, deadline: Deadline) -> A
     attempt = find_timetable(network, deadline)
     if attempt.times is None:
         return Answer(network, impossible=attempt.impossible)
-    prices = Prices(network, network.weight if objective == "waiting" else network.cost)
+    prices = _waiting(network) if objective == "waiting" else Prices(network, network.cost)
     answer = _cheapest(prices, attempt.times, 0, deadline.share(0.98))
     return _refined(
         answer, prices, deadline, float(network.cost @ network.lower) if objective == "cost" else 0
     )
 
 
+def _waiting(network: EventNetwork) -> Prices:
+    return Prices(network, network.weight, per_wait=1)
+
+
 def first_timetable(network: EventNetwork, deadline: Deadline) -> Answer:
     """Any timetable, with only as much of its waiting removed as simple moves can."""
-    attempt, prices = find_timetable(network, deadline), Prices(network, network.weight)
+    attempt, prices = find_timetable(network, deadline), _waiting(network)
     if attempt.times is None:
         return Answer(network, impossible=attempt.impossible)
     return _refined(Answer(network, attempt.times, bound=0), prices, deadline)
@@ -107,7 +111,7 @@ def _first_possible(
         patience *= 2 if out_of_time else 1
     if best is None or best.times is None:
         return Answer(network_at(values[-1]), impossible=not undecided)
-    times = _refine(Prices(best.network, best.network.weight), best.times, deadline)
+    times = _refine(_waiting(best.network), best.times, deadline)
     return replace(best, times=times, bound=values[undecided[0]] if undecided else best.objective)
 
 
@@ -126,9 +130,9 @@ def _least_violation(prices: Prices, deadline: Deadline) -> Answer:
 def _cheapest(prices: Prices, times: Ints, bound: float, deadline: Deadline) -> Answer:
     """A short local search, the MILP, and then the local search for as long as there is a gap."""
     whole = prices.network
-    telling = np.flatnonzero(whole.binding | (prices.per_step > 0))
+    telling = np.flatnonzero(whole.binding | (prices.per_step > 0) | (prices.per_bunching > 0))
     network = whole.only(telling.tolist())
-    prices = Prices(network, prices.per_step[telling], prices.violation)
+    prices = replace(prices, network=network, per_step=prices.per_step[telling])
 
     def gap() -> bool:
         return prices.of(times) > bound + TOLERANCE
@@ -139,7 +143,7 @@ def _cheapest(prices: Prices, times: Ints, bound: float, deadline: Deadline) -> 
         proof = solve_cycles(
             prices, times, deadline.share(0.6 if count_cycles(network) <= MAX_CYCLES else 0.1)
         )
-        bound = max(bound, _tightened(proof.bound, prices.per_step))
+        bound = max(bound, _tightened(proof.bound, prices))
         if proof.times is not None and prices.of(proof.times) < prices.of(times):
             times = proof.times
     sweeps = MANY_SWEEPS
@@ -149,9 +153,9 @@ def _cheapest(prices: Prices, times: Ints, bound: float, deadline: Deadline) -> 
     return Answer(whole, times, prices.of(times), bound if gap() else prices.of(times))
 
 
-def _tightened(bound: float, per_step: Floats) -> float:
+def _tightened(bound: float, prices: Prices) -> float:
     """With whole prices every objective is whole."""
-    return bound if (per_step % 1).any() else ceil(bound - 1e-3)
+    return bound if (prices.per_step % 1).any() or prices.per_bunching.any() else ceil(bound - 1e-3)
 
 
 def _refined(answer: Answer, prices: Prices, deadline: Deadline, constant: float = 0) -> Answer:
@@ -162,8 +166,10 @@ def _refined(answer: Answer, prices: Prices, deadline: Deadline, constant: float
 
 
 def _refine(prices: Prices, times: Ints, deadline: Deadline) -> Ints:
-    """Cut the waiting, and even out the lines' intervals, where that costs nothing of the objective."""
+    """Cut the waiting, and spread the lines' trains evenly, where that costs nothing of the objective."""
     network = prices.network
-    small = 1 / (1 + network.period * (network.weight.sum() + network.period * len(network.events)))
-    both = replace(prices, per_step=prices.per_step + small * network.weight, unevenness=small)
+    people = network.weight.sum() + network.crowd.sum()
+    small = 1 / (1 + network.period * (people + network.period * len(network.events)))
+    per_step = prices.per_step + small * network.weight
+    both = replace(prices, per_step=per_step, unevenness=small, per_wait=prices.per_wait + small)
     return min(descend(both, times, deadline), times, key=prices.of)

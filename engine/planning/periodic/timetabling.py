@@ -12,13 +12,22 @@ from engine.planning.periodic.search import Answer, first_timetable, search, sho
 from schemas.periodic import MAX_PERIOD_STEPS, LinePlan, PespRequest, PespResult
 
 MAX_EXPLAINING_SECONDS = 10
+ROUTING_SHARE = 0.4
+"""The check routes the demand again."""
 REPORTING_SECONDS_PER_ACTIVITY = 4e-5
 
 
 def solve_pesp(request: PespRequest, should_stop: Callable[[], bool] = bool) -> PespResult:
     """The best timetable found in the time, checked. Refuses what `admit` refuses."""
     started, deadline = monotonic(), Deadline.after(request.time_limit, should_stop)
-    network, builder = prepare(request)
+    try:
+        network, builder = prepare(request, deadline.share(ROUTING_SHARE))
+    except TimeoutError:
+        assert request.plan
+        warning = "Time ran out while the demand was being routed."
+        return PespResult(
+            status="unknown", goal=request.objective, period=request.plan.period, warnings=[warning]
+        )
     reporting = 0.02 + 3 * (monotonic() - started) + REPORTING_SECONDS_PER_ACTIVITY * len(network.activities)
     deadline = deadline.within(max(deadline.left() / 2, deadline.left() - reporting))
     if request.objective == "period":
@@ -36,9 +45,12 @@ def solve_pesp(request: PespRequest, should_stop: Callable[[], bool] = bool) -> 
 
 
 def try_plan(plan: LinePlan, deadline: Deadline) -> PespResult:
-    """The first timetable found for a line plan, checked; or the verdict that it has none."""
+    """The first timetable found for a line plan, checked; or the verdict that it has none.
+
+    Raises `TimeoutError` if there is not even time to route the demand.
+    """
     started, request = monotonic(), PespRequest(plan=plan)
-    network, builder = prepare(request)
+    network, builder = prepare(request, deadline)
     return _checked(request, report(first_timetable(network, deadline), "waiting", builder, []), started)
 
 

@@ -62,10 +62,17 @@ def moves_whole(problem: Problem, service: Service) -> bool:
     return not (problem.places[service.origin].coupling and problem.places[service.destination].coupling)
 
 
+def _listed(problem: Problem) -> list[int]:
+    return [len(fitting(problem, service)) for service in problem.services if moves_whole(problem, service)]
+
+
+def count_variables(problem: Problem) -> int:
+    return 3 * (len(problem.services) * len(problem.unit_types) + sum(_listed(problem)))
+
+
 def refuse_if_too_large(problem: Problem) -> None:
-    listed = [len(fitting(problem, service)) for service in problem.services if moves_whole(problem, service)]
-    size = 3 * (len(problem.services) * len(problem.unit_types) + sum(listed))
-    if max(listed, default=0) > MAX_COMPOSITIONS:
+    size = count_variables(problem)
+    if max(_listed(problem), default=0) > MAX_COMPOSITIONS:
         message = (
             f"Trains end where they cannot be coupled, and more than {MAX_COMPOSITIONS:,} compositions are "
             "possible. Limit the longest train."

@@ -2,13 +2,10 @@
 
 from bisect import bisect_left
 from dataclasses import replace
-from heapq import heappop, heappush
 
+from engine.planning.paths import PathTree, shortest_paths
 from engine.rolling_stock.fleet.problem import DAY, Problem, Service
-from schemas.base import Fault, refuse
 from schemas.network import Network
-
-MAX_CANDIDATES = 150_000
 
 Way = tuple[int, float]
 """Seconds and kilometres."""
@@ -16,20 +13,53 @@ Start = tuple[int, str, str]
 """When a run leaves, from where and for where."""
 
 
-def with_empty_runs(problem: Problem, legs: list[Service], network: Network | None) -> Problem:
+class Ways:
+    """The quickest ways between stations, at the timetable's best running times."""
+
+    def __init__(self, legs: list[Service], network: Network | None) -> None:
+        self.hops = _quickest_hops(legs, network)
+        self._names = sorted({*self.hops, *(end for ends in self.hops.values() for end in ends)})
+        self._number = {name: index for index, name in enumerate(self._names)}
+        self._graph = [
+            [(self._number[end], seconds) for end, (seconds, _) in self.hops.get(name, {}).items()]
+            for name in self._names
+        ]
+        self._found: dict[str, dict[str, Way]] = {}
+
+    def _tree(self, start: str) -> PathTree:
+        return shortest_paths(self._graph, self._number[start])
+
+    def from_(self, start: str) -> dict[str, Way]:
+        if start not in self._found:
+            ways = self._found[start] = {start: (0, 0.0)}
+            for node, before in self._tree(start).before.items() if start in self._number else ():
+                here, there = self._names[before], self._names[node]
+                seconds, km = self.hops[here][there]
+                ways[there] = ways[here][0] + seconds, round(ways[here][1] + km, 6)
+        return self._found[start]
+
+    def route(self, start: str, end: str) -> list[str]:
+        return [self._names[node] for node in self._tree(start).path_to(self._number[end])]
+
+
+def count_candidates(problem: Problem) -> int:
+    return len(problem.services) * (len(problem.places) - 1)
+
+
+def empty_run(problem: Problem, ways: Ways, time: int, start: str, end: str) -> Service:
+    seconds, km = ways.from_(start)[end]
+    distance = km if problem.has_km else None
+    return Service("empty", start, end, time, time + seconds, {}, distance, empty=True, proposed=True)
+
+
+def with_empty_runs(problem: Problem, quickest: Ways) -> Problem:
     """Add a run to every other place from each arrival, as soon as its units are ready.
 
     Where either end has limited storage, waiting may be possible at only one of them, so a run that
     comes just in time for each departure is added too.
     """
-    places, hops = problem.places, _quickest_hops(legs, network)
-    if len(problem.services) * (len(places) - 1) > MAX_CANDIDATES:
-        message = (
-            f"{len(problem.services):,} services and {len(places):,} stations give more than "
-            f"{MAX_CANDIDATES:,} empty runs to choose among. Plan each line on its own."
-        )
-        refuse("FleetRequest", [Fault(("propose_empty_runs",), "too_large", message)])
-    ways = {name: _quickest_ways(name, hops) for name in places}
+    places = problem.places
+    ways = {name: quickest.from_(name) for name in places}
     starts: set[Start] = set()
     for service in problem.services:
         for other, rules in places.items():
@@ -39,12 +69,11 @@ def with_empty_runs(problem: Problem, legs: list[Service], network: Network | No
             if other != here.id and here.id in ways[other] and (here.is_limited or rules.is_limited):
                 latest = service.departure - here.turn - ways[other][here.id][0]
                 starts.add((problem.in_cycle(latest), other, here.id))
-    runs = []
-    for time, start, end in _worth_offering(problem, sorted(starts), ways):
-        seconds, km = ways[start][end]
-        if seconds + places[end].turn < DAY:
-            run = Service("empty", start, end, time, time + seconds, {}, km if problem.has_km else None)
-            runs.append(replace(run, empty=True, proposed=True))
+    runs = [
+        empty_run(problem, quickest, time, start, end)
+        for time, start, end in _worth_offering(problem, sorted(starts), ways)
+        if ways[start][end][0] + places[end].turn < DAY
+    ]
     return replace(problem, services=problem.services + runs)
 
 
@@ -80,15 +109,3 @@ def _quickest_hops(legs: list[Service], network: Network | None) -> dict[str, di
 
 def _is_one_way(network: Network, start: str, end: str) -> bool:
     return set(network.section_between[start, end].directions or ()) in ({"forward"}, {"backward"})
-
-
-def _quickest_ways(start: str, hops: dict[str, dict[str, Way]]) -> dict[str, Way]:
-    ways: dict[str, Way] = {}
-    queue = [(0, 0.0, start)]
-    while queue:
-        seconds, km, station = heappop(queue)
-        if station not in ways:
-            ways[station] = seconds, km
-            for neighbour, (more_seconds, more_km) in hops.get(station, {}).items():
-                heappush(queue, (seconds + more_seconds, km + more_km, neighbour))
-    return ways

@@ -65,7 +65,7 @@ class Circulation:
             place: defaultdict(list) for place in problem.places
         }
         for index, service in enumerate(problem.services):
-            self._mind_the_time()
+            self.deadline.check()
             self._form_train(service)
             self._let_units_stay_on(index)
         for place in problem.places:
@@ -122,10 +122,6 @@ class Circulation:
         for constraint in added:
             model.delCons(constraint)
         return replace(best, status=status, bounds=(*bounds, *[0] * (len(criteria) - len(bounds))))
-
-    def _mind_the_time(self) -> None:
-        if self.deadline.passed():
-            raise TimeoutError
 
     def _form_train(self, service: Service) -> None:
         """The longest train (3) and seats for the demand (4)."""
@@ -221,7 +217,7 @@ class Circulation:
         level, times = first.copy(), problem.moments(place)
         pending: dict[Counts, list[Linear]] = defaultdict(list)
         for time in times:
-            self._mind_the_time()
+            self.deadline.check()
             for group, change in changes[time]:
                 pending[group].append(change)
             # Only a departure can empty a store, so arrivals wait for the next one unless storage is counted.

@@ -34,8 +34,12 @@ def _draw_duties(axes: "Axes", result: FleetResult) -> None:
         bars = [(begins + (s.departure - begins) % DAY, s.arrival - s.departure) for s in worked]
         faces = [MUTED if service.empty else colours[duty.unit_type] for service in worked]
         axes.broken_barh(bars, (row - 0.35, 0.7), facecolors=faces, edgecolor="white", linewidth=0.4)
+
+    def place(station: str) -> str:
+        return label(result.label(station), 14)
+
     shown = list(enumerate(result.duties))[:: 1 + len(result.duties) // MAX_ROWS]
-    names = [f"{label(d.unit, 16)}  {label(d.starts_at, 14)} → {label(d.ends_at, 14)}" for _, d in shown]
+    names = [f"{label(d.unit, 16)}  {place(d.starts_at)} → {place(d.ends_at)}" for _, d in shown]
     axes.set_yticks([row for row, _ in shown], names, fontsize=7.5)
     axes.set_ylim(max(len(result.duties), 1) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

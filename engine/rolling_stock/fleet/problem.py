@@ -1,6 +1,6 @@
 """A circulation problem. Times are seconds, and a composition is a count for each unit type."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from schemas.composition import MAX_UNITS_PER_TRAIN, UnitType
@@ -62,6 +62,11 @@ class Problem:
     """Each place's units at the start of a single day. None: the day repeats, and the stock is chosen."""
     now: int = 0
     """On a single day, what a place stored before this no longer matters."""
+    names: dict[str, str] = field(default_factory=dict)
+    """Of the stations that have one, by id."""
+
+    def label(self, place: str) -> str:
+        return self.names.get(place, place)
 
     @property
     def is_cyclic(self) -> bool:

@@ -1,19 +1,21 @@
 """From a request's timetable or legs to the services of a circulation problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
+from engine.planning.distances import section_km
+from engine.planning.loads import leg_loads
 from engine.rolling_stock.fleet.compositions import refuse_if_too_large
-from engine.rolling_stock.fleet.empty_runs import with_empty_runs
+from engine.rolling_stock.fleet.empty_runs import Ways
 from engine.rolling_stock.fleet.problem import DAY, Place, Problem, Service
 from schemas.base import Fault, Location, refuse
 from schemas.clock import Clock
-from schemas.composition import MAX_UNIT_TYPES, UnitType
+from schemas.composition import ANY_CLASS, MAX_UNIT_TYPES, UnitType
 from schemas.fleet import FleetLeg, FleetRequest
 from schemas.network import Network, Station
 from schemas.request import Rules
-from schemas.timetable import Timetable, Train
+from schemas.timetable import Railway, Timetable, Train
 
 DEFAULT_TYPE = "unit"
 
@@ -23,12 +25,31 @@ def admit_fleet(request: FleetRequest) -> None:
     read_problem(request)
 
 
+def own_trains(timetable: Timetable) -> list[Train]:
+    """Without what is left of the day before: in a day that repeats, those are its own last trains."""
+    return [train for train in timetable.trains if not train.of_day_before]
+
+
 def read_problem(request: FleetRequest) -> Problem:
+    """The timetable's own services, with no empty run proposed yet."""
+    return read_with_ways(request)[0]
+
+
+def read_with_ways(request: FleetRequest) -> tuple[Problem, Ways]:
     network, faults = request.network, list[Fault]()
     if network and request.timetable:
         turn = Rules().turn_direct if request.turn_minutes is None else request.turn_minutes
         places = network_places(network, request.timetable, turn, turn)
-        trains = [train_legs(network, train) for train in request.timetable.trains]
+        km = section_km(network)
+        trains = [train_legs(train, km) for train in own_trains(request.timetable)]
+        if request.demand and request.fleet_types:
+            railway = Railway.model_construct(network=network, timetable=request.timetable)
+            trains = _loaded(trains, leg_loads(railway, request.demand))
+        if not request.fleet_types and any(legs[0].unit_type for legs in trains):
+            # As in an incident, a train without a type cannot take a unit that has one.
+            trains = [
+                [replace(leg, unit_type=leg.unit_type or DEFAULT_TYPE) for leg in legs] for legs in trains
+            ]
         changing = {station.id for station in network.stations if station.coupling}
         depots = {s.id for s in network.stations if s.yard or s.day_storage or s.night_storage}
         _check_section_km(network, trains, faults)
@@ -52,7 +73,7 @@ def read_problem(request: FleetRequest) -> Problem:
     ]
     refuse("FleetRequest", faults)
     used = {name for service in services for name in (service.origin, service.destination)}
-    if request.propose_empty_runs:
+    if request.may_propose:
         used |= depots
     fixed = any(unit_type.available is not None for unit_type in unit_types)
     problem = Problem(
@@ -62,11 +83,23 @@ def read_problem(request: FleetRequest) -> Problem:
         request.max_cars or (network.max_cars if network else None),
         request.max_units or (network.max_units if network else None),
         fixed if request.allow_unmet is None else request.allow_unmet,
+        names={station.id: station.name for station in network.stations if station.name} if network else {},
     )
-    if request.propose_empty_runs:
-        problem = with_empty_runs(problem, [leg for train in trains for leg in train], network)
     refuse_if_too_large(problem)
-    return problem
+    return problem, Ways([leg for train in trains for leg in train], network)
+
+
+def _loaded(trains: list[list[Service]], loads: Mapping[str, list[float]]) -> list[list[Service]]:
+    """A train that states its own demand keeps that."""
+    return [
+        legs
+        if any(leg.demand for leg in legs)
+        else [
+            replace(leg, demand={ANY_CLASS: round(people)} if round(people) else {})
+            for leg, people in zip(legs, loads[legs[0].train], strict=True)
+        ]
+        for legs in trains
+    ]
 
 
 def network_places(network: Network, timetable: Timetable, direct: float, by_yard: float) -> dict[str, Place]:
@@ -90,7 +123,7 @@ def network_places(network: Network, timetable: Timetable, direct: float, by_yar
     }
 
 
-def train_legs(network: Network, train: Train) -> list[Service]:
+def train_legs(train: Train, km: Mapping[tuple[str, str], float | None]) -> list[Service]:
     """Each of the train's legs as a service of its own."""
     legs, demand = [], train.demand
     for stop, following in pairwise(train.stops):
@@ -104,7 +137,7 @@ def train_legs(network: Network, train: Train) -> list[Service]:
                 int(stop.departure or 0),
                 int(following.arrival or 0),
                 demand or {},
-                network.section_between[stop.station, following.station].km,
+                km.get((stop.station, following.station)),
                 train.empty,
                 train.unit_type,
                 train.max_units,

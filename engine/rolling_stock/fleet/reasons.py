@@ -21,7 +21,7 @@ def impossible_trains(problem: Problem) -> list[Notice]:
         listed = fitting(problem, service)[1:]
         if service.empty or len(listed) >= MAX_COMPOSITIONS:
             continue
-        name = f"Train {service.train} from {service.origin} at {Clock(service.departure)}"
+        name = f"Train {service.train} from {problem.label(service.origin)} at {Clock(service.departure)}"
         if not listed:
             message = f"{name} can take none of the unit types: each is too long, or not the one it needs."
             reasons.append(_about(service, "no_unit_type", message))
@@ -73,11 +73,16 @@ def _least_breach(problem: Problem, deadline: Deadline) -> Iterator[Notice]:
         [drift, quicksum(model.overflow.values()), quicksum(lacking.values())], watch=watched
     )
     values = iter(map(round, solution.watched))
-    hint = "" if any(service.proposed for service in problem.services) else " Empty runs could mend that."
+    hint = (
+        ""
+        if any(service.proposed for service in problem.services)
+        else " Empty runs could mend that: let them be proposed."
+    )
     for place, gain in zip(gains, values, strict=False):
         if gain:
             message = (
-                f"The day cannot repeat: {place} ends it with {abs(gain)} {'more' if gain > 0 else 'fewer'} "
+                f"The day cannot repeat: {problem.label(place)} ends it with "
+                f"{abs(gain)} {'more' if gain > 0 else 'fewer'} "
                 f"unit{'s' * (abs(gain) > 1)} than it began with, and no train can even that out.{hint}"
             )
             yield Notice(kind="imbalance", message=message, place=place)
@@ -86,7 +91,10 @@ def _least_breach(problem: Problem, deadline: Deadline) -> Iterator[Notice]:
             rules = problem.places[place]
             room = (rules.night_storage if night else rules.day_storage) or 0
             when = "night" if night else "day"
-            message = f"{place} would have to store {room + excess} by {when}, and has room for {room}."
+            message = (
+                f"{problem.label(place)} would have to store {room + excess} by {when}, "
+                f"and has room for {room}."
+            )
             yield Notice(kind="storage", message=message + hint, place=place)
     for name, count in zip(lacking, values, strict=False):
         if count:

@@ -23,6 +23,7 @@ def describe(problem: Problem, flows: Flows) -> FleetResult:
             departure=Clock(service.departure),
             arrival=Clock(service.arrival),
             composition=problem.named(counts),
+            km=None if service.km is None else round(service.km, 6),
             empty=service.empty,
             proposed=service.proposed,
             unmet=unmet(problem, service, counts),
@@ -41,6 +42,8 @@ def describe(problem: Problem, flows: Flows) -> FleetResult:
         unit_km=round(km, 6) if problem.has_km else None,
         unit_minutes=round(sum(sum(counts) * service.minutes for service, counts in pairs), 6),
         unmet=sum(sum(service.unmet.values()) for service in services),
+        empty_km=round(sum(sum(n) * (s.km or 0) for s, n in pairs if s.empty), 6) if problem.has_km else None,
+        station_names={place: problem.names[place] for place in problem.places if place in problem.names},
         services=services,
         duties=duties,
     )

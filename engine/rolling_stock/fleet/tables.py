@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from engine.readers.grids import Grid
 from engine.readers.tables import MAX_TITLE_ROWS, Row, TableError, find_rows, write_table
-from schemas.composition import ANY_CLASS, MAX_PASSENGERS, UnitType
+from schemas.composition import ANY_CLASS, MAX_PASSENGERS, Movement, UnitType
 from schemas.fleet import FleetLeg, FleetResult, FleetStation
 from schemas.network import plain
 
@@ -95,11 +95,16 @@ def write_duties(result: FleetResult) -> str:
     """A row for each run of each unit."""
     header = ("unit", "unit_type", "next_duty", "train", "from", "departure", "to", "arrival")
     rows = (
-        (duty.unit, duty.unit_type, duty.next_duty, run.train, run.from_, run.departure, run.to, run.arrival)
+        [duty.unit, duty.unit_type, duty.next_duty, *_shown(result, run)]
         for duty in result.duties
         for run in duty.runs
     )
-    return write_table(header, rows)
+    return write_table((*header, "from_name", "to_name"), rows)
+
+
+def _shown(result: FleetResult, run: Movement) -> list[object]:
+    names = result.label(run.from_), result.label(run.to)
+    return [run.train, run.from_, run.departure, run.to, run.arrival, *names]
 
 
 def _read(

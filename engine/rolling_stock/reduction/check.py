@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import pairwise
 from math import exp
 
-from engine.rolling_stock.reduction.passengers import journeys_of
+from engine.demand.counts import journeys_of
 from schemas.reduction import ReductionRequest
 from schemas.timetable import Stop, Timetable, Train
 

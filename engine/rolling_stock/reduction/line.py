@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from engine.rescheduling.admission import admit
 from schemas.base import Fault, refuse
 from schemas.reduction import ReductionRequest
 from schemas.timetable import Stop, Train
@@ -64,7 +65,27 @@ class Line:
 
 def admit_reduction(request: ReductionRequest) -> None:
     """Raise a `ValidationError` for a line that is too large, or lacks the units to withdraw."""
-    read_line(request)
+    if request.is_shortage:
+        _check_stock(request)
+        admit(request)
+    else:
+        read_line(request)
+
+
+def _check_stock(request: ReductionRequest) -> None:
+    for shortage in request.shortages():
+        stock = [
+            n
+            for s in request.network.stations
+            for kind, n in s.stock.items()
+            if shortage.unit_type in (None, kind)
+        ]
+        if shortage.unit_type and not stock:
+            message = f"No station has units of the type {shortage.unit_type!r}."
+            refuse("ReductionRequest", [Fault(("short", "unit_type"), "unknown_unit_type", message)])
+        if 0 < sum(stock) < shortage.units:
+            message = f"The railway has {sum(stock)} such units, so it cannot be {shortage.units} short."
+            refuse("ReductionRequest", [Fault(("short", "units"), "no_such_unit", message)])
 
 
 def read_line(request: ReductionRequest) -> Line:

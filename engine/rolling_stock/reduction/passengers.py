@@ -9,31 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from engine.demand.counts import journeys_of
 from engine.rolling_stock.reduction.line import Line, Path, Plan
 from schemas.reduction import Logit
-from schemas.timetable import Train
 
 Array = NDArray[np.float64]
-
-
-def journeys_of(train: Train) -> Array:
-    """Passengers by origin and destination.
-
-    Those who alight are drawn evenly from everyone on board. With no counts of them, each boarding
-    passenger is as likely to leave at any later call.
-    """
-    stops = train.stops
-    counted = any(stop.alightings for stop in stops)
-    calls = [position for position, stop in enumerate(stops) if not stop.passing]
-    journeys, aboard = np.zeros((len(stops), len(stops))), np.zeros(len(stops))
-    for done, position in enumerate(calls):
-        share = 1 / (len(calls) - done)
-        if counted and position != calls[-1]:
-            share = min(1, (stops[position].alightings or 0) / max(aboard.sum(), 1e-9))
-        journeys[:, position] = aboard * share
-        aboard *= 1 - share
-        aboard[position] = stops[position].boardings or 0
-    return journeys
 
 
 @dataclass(frozen=True)

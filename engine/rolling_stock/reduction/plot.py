@@ -1,8 +1,10 @@
 """The planned and the reduced timetable as a time–distance diagram, with the passengers served."""
 
+from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from engine.planning.today import route_of
 from engine.plotting import MUTED, clock_axis, drawing, label
 from schemas.reduction import ReductionRequest, ReductionResult
 from schemas.timetable import Train
@@ -21,7 +23,7 @@ STYLES: dict[str, tuple[str, Literal["-", "--", ":"], float]] = {
 def plot_reduction(request: ReductionRequest, result: ReductionResult, path: Path) -> None:
     from matplotlib.lines import Line2D
 
-    directions = request.directions()
+    directions = _along_the_busiest(request, result) if result.plan else request.directions()
     panel = max(3.5, 0.17 * min(len(directions[0][0].stops), MAX_NAMED_STATIONS))
     width = min(30, max(11, 0.2 * max(map(len, directions))))
     with drawing(path, width, 2.2 + panel * len(directions)) as figure:
@@ -35,10 +37,43 @@ def plot_reduction(request: ReductionRequest, result: ReductionResult, path: Pat
         _draw_served(bars, result)
 
 
+def _along_the_busiest(request: ReductionRequest, result: ReductionResult) -> list[list[Train]]:
+    """A shortage's trains within its hours, on the route that loses most of them."""
+    routes = Counter(route_of(request.train_by_id[name]) for name in result.cancelled)
+    route = (routes or Counter(map(route_of, request.timetable.trains))).most_common(1)[0][0]
+    short = request.shortages()[0]
+
+    def shown(train: Train) -> bool:
+        inside = (train.stops[0].departure or 0) < short.end and (train.stops[-1].arrival or 0) > short.start
+        return inside or train.id in result.cancelled or not routes
+
+    trains = list(filter(shown, request.timetable.trains))
+    return [own for way in (route, route[::-1]) if (own := [t for t in trains if route_of(t) == way])]
+
+
+def _new_trains(request: ReductionRequest, result: ReductionResult) -> dict[str, Train]:
+    if result.timetable or not result.plan:
+        return {train.id: train for train in result.timetable.trains} if result.timetable else {}
+    new = {}
+    for plan in result.plan.trains:
+        if (train := request.train_by_id.get(plan.id)) and not any(leg.cancelled for leg in plan.legs):
+            times = zip(
+                [None, *(leg.arrival for leg in plan.legs)],
+                [*(leg.departure for leg in plan.legs), None],
+                strict=True,
+            )
+            stops = [
+                s.model_copy(update={"arrival": a, "departure": d})
+                for s, (a, d) in zip(train.stops, times, strict=True)
+            ]
+            new[train.id] = train.model_copy(update={"stops": stops})
+    return new
+
+
 def _draw_direction(
     axes: "Axes", request: ReductionRequest, result: ReductionResult, trains: list[Train]
 ) -> None:
-    new = {train.id: train for train in result.timetable.trains} if result.timetable else {}
+    new = _new_trains(request, result)
     for train in trains:
         kept = new.get(train.id)
         _draw_train(axes, train, "planned" if kept else "given up")

@@ -11,10 +11,11 @@ from engine.rescheduling.report.warnings import list_warnings
 from engine.rolling_stock.reduction.check import check_reduction
 from engine.rolling_stock.reduction.exact import Exact, fits_exact_model, solve_exactly
 from engine.rolling_stock.reduction.heuristic import Board, cancel_emptiest, exchange, successive_paths
-from engine.rolling_stock.reduction.line import Line, Plan, read_line
+from engine.rolling_stock.reduction.line import Line, Plan, admit_reduction, read_line
 from engine.rolling_stock.reduction.passengers import Passengers
 from engine.rolling_stock.reduction.report import describe_train, facts_of, free_units, write_timetable
 from engine.rolling_stock.reduction.resources import read_resources
+from engine.rolling_stock.shortage.search import Solve, plan_shortage
 from schemas.reduction import ReductionRequest, ReductionResult, Sensitivity
 from schemas.result import Notice
 
@@ -23,8 +24,24 @@ SAME_WITHIN = 0.01
 """Passengers."""
 
 
-def reduce_service(request: ReductionRequest, should_stop: Callable[[], bool] = bool) -> ReductionResult:
-    """Raises a `ValidationError` for a request that contradicts itself or is too large."""
+def reduce_service(
+    request: ReductionRequest, should_stop: Callable[[], bool] = bool, solve: Solve | None = None
+) -> ReductionResult:
+    """Raises a `ValidationError` for a request that contradicts itself or is too large.
+
+    `solve` plans an incident, and is needed for a shortage that comes with a blockade.
+    """
+    began = monotonic()
+    if request.is_shortage:
+        admit_reduction(request)
+        result = plan_shortage(request, Deadline.after(request.time_limit, should_stop), solve)
+    else:
+        result = _thin_line(request, should_stop)
+    result.seconds = round(monotonic() - began, 3)
+    return result
+
+
+def _thin_line(request: ReductionRequest, should_stop: Callable[[], bool]) -> ReductionResult:
     began = monotonic()
     line, facts = read_line(request), facts_of(request, request.network, request.timetable)
     passengers, resources = Passengers(line, request.logit), read_resources(line, facts)
@@ -64,7 +81,6 @@ def reduce_service(request: ReductionRequest, should_stop: Callable[[], bool] = 
         result.status, result.bound = ("optimal", result.served) if proven else ("feasible", round(bound, 2))
     else:
         _give_up(result, exact)
-    result.seconds = round(monotonic() - began, 3)
     return result
 
 

@@ -179,3 +179,14 @@ def test_random_lines_with_every_feature_pass_the_incident_verifier(random_field
             assert_accepted(request, result)
             accepted += 1
     assert accepted >= 3
+
+
+def test_a_close_that_thins_the_departures_is_reported_as_it_runs(shuttle):
+    """The train of 08:20 is the last to turn by 08:30, and only two more can stay at C."""
+    request = shuttle(secondary={"stabled": 2, "first_departure": "06:50", "last_departure": "08:30"})
+    result = circulate(request)
+    periods = [(str(p.start), str(p.end), p.seconds, p.thinned_from) for p in result.intervals]
+    assert periods == [("07:00", "08:20", 300, None), ("08:20", "09:00", 1200, 300)]
+    assert [warning.kind for warning in result.warnings] == ["closing_thinned"]
+    result.intervals[-1].seconds = 300
+    assert {fault.rule for fault in check(request, result)} == {"departures"}

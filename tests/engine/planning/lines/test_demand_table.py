@@ -16,6 +16,8 @@ NETWORK = Network(
         "from,to,passengers\nK,L,5\nM,K,7.5\nL,M,0\n",
         "Weekdays\nTrips;Origin;Destination\n5;kelm;LUND\n7,5;M;Kelm\n",
         ",K,L,M\nK,-,5,\nL,0,,0\nM,7.5,,\n",
+        "Exit stations,Entry stations->\n,K,M,Exits\nL,5,-,5\nK,-,7.5,7.5\nEntries,5,7.5,12.5\n",
+        "from,to,hour,trips\nK,L,8,5\nM,K,8,7.5\nK,L,11,9\n",
         "Peak hour\nFrom\\To;Kelm;Lund;M;Total\nKelm;;5;;5\nM;7,5;;;7,5\nTotal;7,5;5;0;12,5\n",
     ],
 )

@@ -131,12 +131,36 @@ def test_the_incident_service_accepts_every_timetable():
 
 @pytest.fixture(scope="module")
 def valley():
-    request = PespRequest(plan=VALLEY)
+    """With the people of Norr only, which makes the proof quick."""
+    demand = [row for row in VALLEY["demand"] if "N" in (row["from"], row["to"])]
+    request = PespRequest(plan=VALLEY | {"demand": demand})
     return request, solve_pesp(request)
 
 
-def test_the_example_needs_no_waiting(valley):
-    assert (valley[1].status, valley[1].objective) == ("optimal", 0)
+def test_the_examples_changes_need_no_waiting(valley):
+    assert (valley[1].status, valley[1].objective) == ("optimal", pytest.approx(valley[1].bunching))
+
+
+def departures_from_a(result):
+    return sorted(t.stops[0].departure for t in result.trains if t.direction == "out")
+
+
+@pytest.mark.parametrize("demand", [[], [{"from": "A", "to": "B", "passengers": 600}]])
+def test_lines_that_share_a_track_are_spread_evenly(demand):
+    result = solved(corridor({"ABC": 2, "AB": 2}, demand=demand))
+    assert [later - earlier for earlier, later in pairwise(departures_from_a(result))] == [15, 15, 15]
+    assert (result.status, result.bunching) == ("optimal", 0)
+    assert result.service.mean_wait == (7.5 if demand else None)
+
+
+def test_bunching_is_the_wait_that_a_connection_forces():
+    """Gaps of 10 and 50 minutes make a mean wait of (100 + 2500) / 120, against 15 for even ones."""
+    plan = corridor({"ABC": 1, "AB": 1}, demand=[{"from": "A", "to": "B", "passengers": 60}])
+    wish = {"from_line": "AB", "from_direction": "out", "to_line": "ABC", "to_direction": "out"}
+    plan |= {"connections": [wish | {"station": "B", "max_wait": 11}], "rules": {"max_dwell": 1}}
+    result = solved(plan)
+    assert (result.status, result.service.mean_wait) == ("optimal", 21.67)
+    assert result.objective == result.bunching == pytest.approx(60 * (2600 / 120 - 15))
 
 
 def test_the_check_sees_a_false_objective_and_a_moved_event(valley):
