@@ -10,7 +10,7 @@ import typer
 from service.cli.terminal import NO_PLAN, JsonFlag, note, refuse, say
 
 WAIT_SECONDS = 120
-PASSENGER_SEARCH_SECONDS = 5
+PASSENGER_SEARCH_SECONDS = 10
 NETWORK = "retiro-tigre"
 
 
