@@ -53,7 +53,7 @@ class Cause(Output):
 
     code: CauseCode
     station: Omitted[str] = None
-    from_: Omitted[str] = Field(None, alias="from")
+    from_: Omitted[str] = Field(default=None, alias="from")
     to: Omitted[str] = None
     train: Omitted[str] = None
     """The other train."""

@@ -11,45 +11,30 @@ from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.report import Reporter
 from engine.rescheduling.search import Board, Search
-from schemas.clock import Clock, read_clock
+from schemas.clock import Clock
 from schemas.incident import Revision
 from schemas.request import Request
-from tests.random_incidents import EXTENSIONS, random_incident
+from tests.random_incidents import EXTENSIONS, INCIDENTS, random_incident
 
-SEEDS = range(30)
+SEEDS = range(40)
 
 
 @cache
 def random_chain(seed):
     """Up to three (request, result) pairs, each planned from the one before."""
     random = Random(seed)
-    document = random_incident(seed, random.sample(EXTENSIONS, 4), trains=8)
+    document = random_incident(
+        seed, [*random.sample(EXTENSIONS, 3), *random.sample(INCIDENTS, seed % 3)], trains=8
+    )
     document["timetable"] |= {"date": "2026-03-04", "timezone": "Europe/Madrid"}
     for train in document["timetable"]["trains"]:
         for stop in train["stops"][1:-1]:
             stop["passing"] = random.random() < 0.25
-    if seed % 4 == 0:
-        _break_down(random, document)
     request, chain = Request.model_validate(document), []
     while len(chain) < 3 and (result := _solved(request)):
         chain.append((request, result))
         request = revise(request, _news(random, request, result), result.trains).request
     return chain
-
-
-def _break_down(random, document):
-    """A train that stands at a station on its way soon after `now`, if there is one."""
-    calls = [
-        (train["id"], stop["station"], read_clock(stop["arrival"]) // 60)
-        for train in document["timetable"]["trains"]
-        for stop in train["stops"][1:-1]
-    ]
-    soon = [call for call in calls if 0 <= call[2] - document["now"] < 15]
-    if soon and not document["state"] and "pins" not in document:
-        train, station, document["now"] = random.choice(soon)
-        period = {"at": document["now"], "until": document["now"] + random.randint(2, 9)}
-        unit = random.choice(["withdrawn", "recovers"])
-        document["state"] = {"breakdowns": [{"train": train, "station": station, "unit": unit, **period}]}
 
 
 def _solved(request):
@@ -63,10 +48,11 @@ def _solved(request):
 
 
 def _news(random, request, result):
-    now, first = Clock(request.now + 60 * random.randint(1, 12)), request.blockades[0]
-    end = max(now, first.start + 60, first.end + 60 * random.choice([-30, -10, 0, 10]))
-    blockade = first.model_copy(update={"end": Clock(end), "recovery": Clock(end + 5400)})
-    news = {"now": now, "blockades": [blockade]}
+    now = Clock(request.now + 60 * random.randint(1, 12))
+    news = {"now": now}
+    for first in request.blockades[:1]:
+        end = max(now, first.start + 60, first.end + 60 * random.choice([-30, -10, 0, 10]))
+        news["blockades"] = [first.model_copy(update={"end": Clock(end), "recovery": Clock(end + 5400)})]
     later = [plan.id for plan in result.trains if (plan.legs[0].departure or 0) > now]
     if later and not request.pins and random.random() < 0.3:
         news["pins"] = [{"train": random.choice(later), "action": "cancel"}]

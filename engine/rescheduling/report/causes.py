@@ -157,7 +157,8 @@ class Causes:
 
         for other in on_its_track(section.headway_same, True):
             if other % 2 == event % 2:
-                overtakes = day.planned[other & ~1] > day.planned[2 * leg]
+                # Who goes first is decided on setting off.
+                overtakes = not event % 2 and day.planned[other] > day.planned[event]
                 yield self._on(event, "gives_way" if overtakes else "follows", other)
         for other in () if event % 2 else on_its_track(section.headway_opposite, False):
             if other % 2:
