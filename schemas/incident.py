@@ -15,10 +15,11 @@ from schemas.demand import Demand
 from schemas.disruption import Blockade, Pin, SpeedRestriction, State, Unpin
 from schemas.feeds import Unmatched
 from schemas.job import Job, JobSummary
+from schemas.life import Cause
 from schemas.network import Network
 from schemas.plan import TrainPlan
 from schemas.request import Request, Rules, Solve
-from schemas.result import Result, StationStock, Status, Working
+from schemas.result import Notice, Result, StationStock, Status, Working
 from schemas.timetable import Date, Timetable
 
 MAX_WHAT_IFS = 8
@@ -53,6 +54,10 @@ class Sources(Input):
     """The stored network's service day. Default: that of the incident's times."""
     trip_updates: Message | None = None
     """A TripUpdates message, which gives `now` and `state`. What the request itself says prevails."""
+    cause: Cause | None = None
+    """Decides how long it is taken to last, where an `end` or `until` is left out."""
+    stand_alone: bool = False
+    """Take in neither the day's other incidents, nor its plan in force, nor its live state."""
 
 
 class PostedIncident(Sources, Request):
@@ -165,6 +170,10 @@ class Origin(Output):
     """The id of the incident whose request it revises."""
     in_force: str | None = None
     """The id of the incident whose plan it starts from."""
+    taken_in: list[str] = Field(default_factory=list)
+    """The other incidents of its network and day that it allows for."""
+    proposed: bool = False
+    """The service made it by itself."""
     network_id: str | None = None
     network_version: int | None = None
     date: dt.date | None = None
@@ -189,6 +198,8 @@ class Notes(Outcome, Standing, Origin):
     """All that an incident shows beyond what every job does."""
 
     live: LiveReport | None = None
+    warnings: list[Notice] = Field(default_factory=list)
+    """What a revision that builds on an earlier one leaves out."""
 
 
 class IncidentSummary(Standing, Origin, JobSummary):
@@ -199,6 +210,13 @@ class IncidentSummary(Standing, Origin, JobSummary):
     @property
     def chain_id(self) -> str:
         return self.chain or self.id
+
+
+class Accepted(IncidentSummary):
+    warnings: list[Notice] = Field(default_factory=list)
+    """Why `If-Match` would have refused it."""
+    reconciling: str | None = None
+    """The id of the plan that is being made to put that right."""
 
 
 class Incident(Notes, Job):

@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Literal
 
-from pydantic import Field, PlainSerializer
+from pydantic import Field, PlainSerializer, SerializerFunctionWrapHandler, model_serializer
 
 from schemas.base import NOT_BOOLEAN, WHOLE_IF_WHOLE, Amount, Input, Output
 from schemas.clock import Clock
@@ -23,7 +23,7 @@ AS_STATED = PlainSerializer(
 
 FeedStatus = Literal["none", "fresh", "stale", "empty", "unmatched"]
 Reason = Literal[
-    "reported", "changed", "overran", "reopened", "overruled", "reconcile", "unworkable", "better"
+    "reported", "changed", "overran", "reopened", "overruled", "reconcile", "asked", "unworkable", "better"
 ]
 
 
@@ -63,7 +63,14 @@ class Receipt(LiveReport):
     """The id of the plan that is being made, if one is."""
 
 
-class TrainPlace(Output):
+class _Brief(Output):
+    @model_serializer(mode="wrap")
+    def _without_nulls(self, handler: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        # With a return type, the OpenAPI document would show that in place of the fields.
+        return {name: value for name, value in handler(self).items() if value is not None}
+
+
+class TrainPlace(_Brief):
     """A train that is out, or overdue at its origin. Fields that do not apply are left out."""
 
     id: str
@@ -101,7 +108,7 @@ class Conflict(Output):
     message: str
 
 
-class Attention(Output):
+class Attention(_Brief):
     """Something that a dispatcher should look at. `message` says in English what the other fields say."""
 
     id: str
@@ -169,7 +176,7 @@ class Tick(Output):
     time: Clock
 
 
-class Task(Order):
+class Task(_Brief, Order):
     """An order of the plan in force."""
 
     done: Tick | None = None

@@ -12,6 +12,7 @@ from redis import RedisError
 
 from service import audit, retention, webhooks
 from service.bell import Bell
+from service.following.upkeep import following_chores
 from service.settings import Settings
 from service.traffic import Tally
 from workers.cache import MEGABYTE
@@ -41,6 +42,7 @@ def doing_chores(store: Store, settings: Settings, tally: Tally, bell: Bell) -> 
         (1, partial(_read_ahead, store, deque(maxlen=MAX_WARM_DAYS))),
         (0.25 if urls else 5, partial(webhooks.distribute, store, urls)),
         *((0.25, webhooks.Sender(store, str(url), secret).send_due) for url in urls),
+        *following_chores(store, settings.feeds),
     ]
     over = Event()
     Thread(target=bell.relay, args=(store, over), daemon=True).start()

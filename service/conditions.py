@@ -37,8 +37,11 @@ class Condition:
     def given(self) -> bool:
         return bool(self.header.strip())
 
+    def names(self, tag: str) -> bool:
+        return names(re.sub(r"\.[0-9a-f]+", "", self.header), tag)
+
     def check(self, tag: str, reason: str) -> None:
-        if self.given and not names(re.sub(r"\.[0-9a-f]+", "", self.header), tag):
+        if self.given and not self.names(tag):
             raise Refusal(412, "stale", reason, headers={"ETag": tag})
 
 

@@ -4,7 +4,8 @@ import datetime as dt
 from threading import Lock
 
 from engine.feeds.publishing import AcceptedPlan
-from service.incidents import plan_of, prepared_of, request_of
+from service.following.forecasts import live_forecasts
+from service.plans import plan_of, prepared_of, request_of
 from workers.chains import Acceptance, Chains, Published
 from workers.store import Store
 
@@ -17,18 +18,22 @@ _parsing = Lock()
 
 
 def published(store: Store, network_id: str | None) -> tuple[list[AcceptedPlan], dt.datetime]:
-    """The accepted plans, and the feeds' timestamp."""
+    """The accepted plans, with live networks' times as forecast, and the feeds' timestamp."""
     with _parsing:
         current = Chains(store).published()
         _forget_unpublished(current)
-        plans = []
+        forecasts = live_forecasts(store, network_id, current.changed)
+        plans = [forecast.plan for forecast in forecasts]
+        retimed = {forecast.of for forecast in forecasts}
         for chain, acceptance in current.plans.items():
             key = acceptance.incident, acceptance.at
-            if network_id in (None, acceptance.network_id):
+            if network_id in (None, acceptance.network_id) and acceptance.incident not in retimed:
                 if key not in _parsed:
                     _parsed[key] = _read(store, chain, acceptance)
                 plans.append(_parsed[key])
-        return plans, current.timestamp - (current.timestamp - current.changed) % REFRESH
+        changed = max([current.changed, *(forecast.plan.measured for forecast in forecasts)])
+        now = max(current.timestamp, changed)
+        return plans, now - (now - changed) % REFRESH
 
 
 def _read(store: Store, chain: str, acceptance: Acceptance) -> AcceptedPlan:

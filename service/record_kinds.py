@@ -6,6 +6,7 @@ A backup needs no entry: it takes every key under the store's prefix.
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from service.following import retention as following
 from workers.store import Store
 from workers.transactions import Transaction
 
@@ -20,4 +21,11 @@ class RecordKind:
     forget_network: Callable[[Store, str, Transaction], None] = lambda store, network_id, transaction: None
 
 
-RECORD_KINDS: list[RecordKind] = []
+RECORD_KINDS = [
+    RecordKind(
+        tidy=following.tidy,
+        needs=following.needs,
+        forget_job=following.forget_job,
+        forget_network=following.forget_network,
+    )
+]

@@ -11,6 +11,8 @@ from pydantic_core import PydanticCustomError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.connection import parse_url
 
+from schemas.stored_network import NetworkId
+from service.following.sources import FeedSource
 from service.keys import Key, read_keys
 from workers.store import DEFAULT_STORE_MB
 
@@ -79,6 +81,7 @@ class Settings(BaseSettings):
     import_seconds: float = Field(120, gt=0, le=3_600)
     webhook_urls: Annotated[tuple[HttpUrl, ...], NoDecode, BeforeValidator(_words)] = Field((), repr=False)
     webhook_secret: Annotated[str, AfterValidator(_signing_secret)] | None = Field(None, repr=False)
+    feeds: dict[NetworkId, FeedSource] = Field(default_factory=dict, repr=False)
     heartbeat_file: Path | None = None
     log_format: Literal["json", "text"] | None = None
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"

@@ -13,10 +13,11 @@ from pydantic_core import PydanticCustomError
 from engine.feeds.errors import FeedError
 from engine.feeds.live_state import message_time, read_message
 from engine.feeds.service_days import LATE_AT_NIGHT_SECONDS, day_of
+from engine.following.guessing import fill_in_times
+from engine.following.watch import Watch
 from engine.readers.grids import TableError
 from engine.replanning.headlines import title_of
 from engine.replanning.revising import with_live_state
-from engine.rescheduling.admission import admit
 from engine.rescheduling.prepared import PreparedDay
 from schemas.clock import day_start, read_clock, service_day
 from schemas.disruption import DEFAULT_RECOVERY_SECONDS
@@ -25,6 +26,7 @@ from schemas.request import Request
 from schemas.stored_network import NetworkSummary
 from schemas.timetable import start_of
 from service.bodies import is_large, validated
+from service.following.records import Records
 from service.intake import explained, invalid, take_in
 from service.networks import NoSuchNetwork, day_on, find_network, railway_of
 from workers.days import DaySource, prepared_day
@@ -45,16 +47,21 @@ class Resolved:
     notes: Notes
     source: DaySource | None
     """The stored day, unless the request brought its own railway."""
+    sources: Sources
+    live: bool
+    """It leaves the time and the trains' state to its network's feed."""
+    end_known: bool
 
 
 def resolve(networks: Networks, document: Any) -> Resolved:
-    """The admitted request, and where it came from. Raises `Invalid`."""
+    """The incident's own request, which has yet to be admitted, and where it came from. Raises `Invalid`."""
     sources, notes, source, prepared = Sources(), Notes(), None, None
     if isinstance(document, dict):
         named = {name: document.pop(name) for name in Sources.model_fields if name in document}
         sources = take_in(named, Sources)
+    watch = _watch(networks, sources, document)
     if sources.network_id is not None:
-        network, source = _stored_day(networks, sources, document)
+        network, source = _stored_day(networks, sources, document, watch.date)
         prepared = prepared_day(networks.store, source)
         if not document.get("demand"):
             document.pop("demand", None)
@@ -62,6 +69,17 @@ def resolve(networks: Networks, document: Any) -> Resolved:
     elif sources.network_version or sources.date:
         field = "network_version" if sources.network_version else "date"
         raise invalid("needs_network_id", f"`{field}` goes with `network_id`.", pointer=f"/{field}")
+    timetable = (
+        prepared.railway.timetable if prepared else isinstance(document, dict) and document.get("timetable")
+    )
+    zero = start_of(timetable)
+    now = (
+        watch.now_on(zero, dt.datetime.now(dt.UTC))
+        if prepared and prepared.railway.timetable.date == watch.date
+        else None
+    )
+    with service_day(zero):
+        guessed = isinstance(document, dict) and fill_in_times(document, now, sources.cause)
     with explained(PostedIncident):
         if prepared is None:
             request = validated(document, Request)
@@ -72,9 +90,18 @@ def resolve(networks: Networks, document: Any) -> Resolved:
         if sources.trip_updates is not None:
             revised = with_live_state(request, sources.trip_updates, prepared)
             request, notes.live = revised.request, revised.live
-        admit(request, prepared)
     notes.title, notes.date = title_of(request), request.timetable.date
-    return Resolved(request, notes, source)
+    return Resolved(request, notes, source, sources, now is not None, not guessed)
+
+
+def _watch(networks: Networks, sources: Sources, document: Any) -> Watch:
+    """That of no live network, for an incident that brings its own time or names an older railway."""
+    if sources.network_id is None or sources.stand_alone or sources.trip_updates is not None:
+        return Watch()
+    latest = networks.summary(sources.network_id)
+    if document.get("now") is not None or not latest or sources.network_version not in (None, latest.version):
+        return Watch()
+    return Records(networks.store).watch(latest.id)
 
 
 def _check_own_fields(document: dict[str, Any], prepared: PreparedDay) -> None:
@@ -84,7 +111,7 @@ def _check_own_fields(document: dict[str, Any], prepared: PreparedDay) -> None:
 
 
 def _stored_day(
-    networks: Networks, sources: Sources, document: dict[str, Any]
+    networks: Networks, sources: Sources, document: dict[str, Any], live_day: dt.date | None
 ) -> tuple[NetworkSummary, DaySource]:
     for field in ("network", "timetable"):
         if document.get(field) is not None:
@@ -96,7 +123,7 @@ def _stored_day(
         date = sources.date
         if date is None and network.timezone:
             pointer, date = _service_day(networks, network, sources, document)
-        return network, day_on(networks, network, date).source
+        return network, day_on(networks, network, date or live_day).source
     except NoSuchNetwork as error:
         field = "network_version" if error.of_version else "network_id"
         raise invalid("unknown_network", str(error), pointer=f"/{field}") from None

@@ -68,7 +68,7 @@ class Sender:
         self._outbox = _outbox(url)
         # A proxy or a redirect would take the event to an address that the operator has not named.
         self._client = httpx.Client(
-            verify=_trusted(), timeout=TIMEOUT_SECONDS, trust_env=False, follow_redirects=False
+            verify=trusted_authorities(), timeout=TIMEOUT_SECONDS, trust_env=False, follow_redirects=False
         )
 
     def send_due(self) -> None:
@@ -116,7 +116,7 @@ class Sender:
             return f"{type(error).__name__} ({quotable[:200]})" if quotable else type(error).__name__
 
 
-def _trusted() -> ssl.SSLContext:
+def trusted_authorities() -> ssl.SSLContext:
     """The system's authorities, or those of `SSL_CERT_FILE` and `SSL_CERT_DIR`, and the usual public ones."""
     context = httpx.create_ssl_context(trust_env=False)
     context.load_default_certs()

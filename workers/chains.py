@@ -119,7 +119,10 @@ class Chains:
             self._store.put(acceptance.incident, "standing", standing, transaction)
             transaction.zrem(EXPIRING_JOBS, acceptance.incident)
             self.rewrite(chain, acceptance, transaction)
-        # Changed content needs a newer timestamp, also within one second.
+        self.touch(transaction)
+
+    def touch(self, transaction: Transaction) -> None:
+        """The feeds' content has changed, which needs a newer timestamp, also within one second."""
         transaction.set(_FEED_CHANGED, max(self.see(transaction), int(time())) + 1)
 
     def rewrite(self, chain: str, acceptance: Acceptance, transaction: Transaction) -> None:

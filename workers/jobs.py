@@ -58,6 +58,8 @@ class Ticket:
     """Adds to the job's transaction."""
     lifetime: int | None = None
     """For a proposal: the seconds after its end at which it is deleted, unless it has been accepted."""
+    by: str | None = None
+    """The caller's name."""
 
 
 @dataclass(frozen=True)

@@ -46,11 +46,15 @@ ANSWERING = Measure(
     "railmend_http_seconds", "Until the answer starts, without Prefer", (), (0.005, 0.01, 0.025, *_SECONDS)
 )
 WEBHOOKS = Measure("railmend_webhook_attempts", "Webhooks sent, by what became of them", ("outcome",))
+MESSAGES = Measure("railmend_feed_messages", "Live messages taken in", ("network", "outcome"))
+POLLS = Measure("railmend_feed_polls", "Polls of agencies' feeds", ("network", "outcome"))
+PROPOSALS = Measure("railmend_proposals", "Plans proposed to dispatchers", ("network", "reason"))
 
 MEASURES = (
     *(JOBS, RETRIES, WAITING, SOLVING),
     *(OUTCOMES, WINS, RELAXATIONS, FIRST_PLAN, PROOF, GAP),
     *(REQUESTS, ANSWERING, WEBHOOKS),
+    *(MESSAGES, POLLS, PROPOSALS),
 )
 
 

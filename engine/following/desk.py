@@ -66,6 +66,8 @@ class Basis(Output):
     number: int = 1
     news: int | None = None
     """`Desk.news` when it took in the day. Null if it did not."""
+    joined: bool = False
+    """Its request holds more than `own`."""
     filed: bool = False
     """The desk has `own` already, and may have newer word of it."""
 
@@ -76,6 +78,13 @@ class Moment(Output):
     time: Clock
     at: dt.datetime = Field(default_factory=lambda: dt.datetime.now(dt.UTC))
     by: str | None = None
+
+
+class InForce(PlanInForce):
+    chain: str
+    news: int
+    time: Clock
+    toll: Toll = Field(default_factory=Toll)
 
 
 class Life(Output):
@@ -92,7 +101,7 @@ class Life(Output):
     """Of the revision that gave `own`."""
     known_to_passengers: bool = False
     """A plan that allows for it has been accepted."""
-    last_accepted: PlanInForce | None = None
+    last_accepted: InForce | None = None
     """Of its own chain."""
     before: Toll = Field(default_factory=Toll)
     """What the day had cost when it began."""
@@ -136,12 +145,6 @@ class Offer(Output):
     solved: Solving
 
 
-class InForce(PlanInForce):
-    news: int
-    time: Clock
-    toll: Toll = Field(default_factory=Toll)
-
-
 class Acceptance(Output):
     """One line of the day's log, from which incidents' reports are made."""
 
@@ -166,6 +169,8 @@ class Desk(Output):
     """The last of that news."""
     answered: int = 0
     """The news for which a plan has been made, whatever came of it."""
+    wanted: Motive | None = Field(default=None, exclude=True)
+    """A dispatcher asks for a plan, news or no news."""
     plan: InForce | None = None
     solving: Solving | None = None
     offer: Offer | None = None
@@ -206,7 +211,9 @@ class Desk(Output):
     @property
     def behind(self) -> bool:
         """The plan in force does not know all the news."""
-        return self.news > (self.plan.news if self.plan else 0)
+        if self.plan is None:
+            return bool(self.overrulings) or any(life.in_the_way for life in self.lives)
+        return self.news > self.plan.news
 
     def life(self, chain: str) -> Life | None:
         return next((life for life in self.lives if life.id == chain), None)

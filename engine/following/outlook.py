@@ -169,6 +169,17 @@ class Outlook:
             due = self.barriers.clear_from(event, due)
         return Stop(ahead[0], since) if now - due >= STOPPED_SECONDS else None
 
+    def with_barriers(self) -> dict[int, int]:
+        """`moved`, with each train waiting at the barriers ahead of it, but for no other train."""
+        course, times = self.course, dict(self.moved)
+        for stretch in {course.stretch_of[event // 2] for event in self.barriers.windows}:
+            before = 0
+            for event in (event for event in stretch.events if self.at(event) >= self.now):
+                ready = max(self.at(event), before and before + course.least[event])
+                if (time := self.barriers.clear_from(event, ready)) > self.at(event):
+                    before = times[event] = time
+        return times
+
     @cached_property
     def soon(self) -> "KnockOn":
         return KnockOn(self, self.now + AHEAD_SECONDS)

@@ -18,6 +18,8 @@ WORTH = {"lost_minutes": (100, 20), "cost": (30, 5)}
 
 def motive_to_plan(desk: Desk, findings: Sequence[Finding], now: int | None) -> Motive | None:
     """`findings` are of the proposal that waits, if there is one, or else of the plan in force."""
+    if desk.wanted:
+        return desk.wanted
     retry = now is not None and desk.retry_at is not None and now >= desk.retry_at
     if desk.behind and (desk.news > desk.answered or retry):
         return desk.motive

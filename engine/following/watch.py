@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from schemas.base import Output
+from schemas.clock import LAST_HOUR, Clock
 from schemas.situation import FeedHealth, FeedStatus, Following
 from schemas.timetable import Timetable
 
@@ -43,6 +44,8 @@ class Watch(Output):
     """When the newest trip updates were made, and the newest vehicle positions."""
     news_made_at: dt.datetime | None = None
     news_came_at: dt.datetime | None = None
+    published: int = 0
+    """The Unix time that the published forecast is stamped with."""
     digests: dict[str, str] = Field(default_factory=dict)
     """Of the last message of trip updates, and of vehicle positions."""
     trips: int = 0
@@ -54,6 +57,13 @@ class Watch(Output):
 
     def clock(self, wall: dt.datetime) -> dt.datetime | None:
         return self.made_at and (max(self.made_at, wall) if self.real_time else self.made_at)
+
+    def now_on(self, zero: dt.datetime | None, wall: dt.datetime) -> Clock | None:
+        """The clock on the service day that begins at `zero`."""
+        instant = self.clock(wall)
+        if instant is None or zero is None:
+            return None
+        return Clock(max(0, min(int((instant - zero).total_seconds()), LAST_HOUR * 3600)))
 
     def health(self, wall: dt.datetime) -> FeedHealth:
         clock = self.clock(wall)

@@ -10,7 +10,7 @@ from schemas.request import Request
 from schemas.result import Result
 
 
-def title_of(request: Request) -> str:
+def title_of(request: Request, timed: bool = True) -> str:
     """Such as "Olivos – La Lucila closed 13:20–14:10"."""
     causes: list[Blockade | Breakdown | SpeedRestriction] = [
         *request.blockades,
@@ -19,7 +19,7 @@ def title_of(request: Request) -> str:
     ]
     if causes:
         more = f" and {len(causes) - 1} more" if causes[1:] else ""
-        return _described(request, causes[0]) + more
+        return described(request, causes[0], timed) + more
     if request.pins or any(entries for _, entries in request.state):
         return "Running off the timetable" + (
             "" if request.now is None else f" at {wall_clock(request, request.now)}"
@@ -27,17 +27,17 @@ def title_of(request: Request) -> str:
     return "Undisturbed timetable"
 
 
-def _described(request: Request, cause: Blockade | Breakdown | SpeedRestriction) -> str:
+def described(request: Request, cause: Blockade | Breakdown | SpeedRestriction, timed: bool = True) -> str:
     places = [name for name in (cause.from_, cause.to, getattr(cause, "station", None)) if name]
     place = " – ".join(request.network.station_by_id[name].label for name in places)
     start, end = (cause.at, cause.until) if isinstance(cause, Breakdown) else (cause.start, cause.end)
-    times = "–".join(wall_clock_period(request, start, end, places[0]))
+    times = " " + "–".join(wall_clock_period(request, start, end, places[0])) if timed else ""
     if isinstance(cause, Breakdown):
         train = request.train_by_id[cause.train]
-        return f"Train {train.name or train.id} broken down at {place} {times}"
+        return f"Train {train.name or train.id} broken down at {place}{times}"
     if isinstance(cause, SpeedRestriction):
-        return f"{place} slow {times}"
-    return f"{place} {'closed' if _is_total(request.network, cause) else 'partly closed'} {times}"
+        return f"{place} slow{times}"
+    return f"{place} {'closed' if _is_total(request.network, cause) else 'partly closed'}{times}"
 
 
 def _is_total(network: Network, blockade: Blockade) -> bool:

@@ -72,8 +72,8 @@ def revise(
         "buses": _updated(_called(base, buses_in_force), news.buses, lambda b: frozenset((b.from_, b.to))),
         "buses_in_force": list(buses_in_force),
         "demand": revision.demand,
-        "rules": _overlaid(base.rules, revision.rules),
-        "solve": _overlaid(base.solve, revision.solve),
+        "rules": overlaid(base.rules, revision.rules),
+        "solve": overlaid(base.solve, revision.solve),
         "in_force": in_force,
     }
     _move_end(fields, revision)
@@ -107,14 +107,14 @@ def prolonged(base: Request, minutes: int, solve: Solve, prepared: PreparedDay |
     longer = [_ending(p, Clock(p.end + more), None) if p.end >= from_end else p for p in periods]
     failed = [_cleared(b, Clock(b.until + more)) if b.until >= from_end else b for b in base.state.breakdowns]
     state = _state({**dict(base.state), "breakdowns": failed})
-    fields = {field: longer, "state": state, "solve": _overlaid(base.solve, solve)}
+    fields = {field: longer, "state": state, "solve": overlaid(base.solve, solve)}
     return _with(base, fields, prepared or PreparedDay(base))
 
 
 def ledger_of(request: Request, prepared: PreparedDay) -> Ledger:
     """The evidence behind a request's `state`. What it does not account for is taken as said by staff."""
     ledger, now = request.evidence or Ledger(), _moment(request)
-    known = {name: each for name, each in ledger.trains.items() if _is_sound(name, each, prepared)}
+    known = {name: each for name, each in ledger.trains.items() if is_sound(name, each, prepared)}
     ledger = ledger.model_copy(update={"trains": known})
     stated, implied = _by_train(request.state), _by_train(state_of(ledger, prepared, now, request.in_force))
     edited = {name for name in stated.keys() | implied.keys() if stated.get(name) != implied.get(name)}
@@ -161,7 +161,7 @@ def merged_pins(request: Request, earlier: Sequence[Pin], news: Sequence[Pin]) -
     return _newest(earlier, news, subject)
 
 
-def _is_sound(name: str, known: TrainEvidence, prepared: PreparedDay) -> bool:
+def is_sound(name: str, known: TrainEvidence, prepared: PreparedDay) -> bool:
     """A request's `evidence` comes from outside, and may be of another timetable."""
     stops = len(prepared.train_by_id[name].stops) if name in prepared.train_by_id else 0
     times = all(0 <= r.event < 2 * stops - 2 and 0 <= r.time <= LAST_HOUR * 3600 for r in known.reports)
@@ -196,7 +196,7 @@ def _with(base: Request, fields: dict[str, Any], prepared: PreparedDay) -> Reque
     return prepared.request(given)
 
 
-def _overlaid(earlier: ModelT, news: ModelT) -> ModelT:
+def overlaid(earlier: ModelT, news: ModelT) -> ModelT:
     """Only what either states, since a default may depend on another field."""
     stated = {name: getattr(each, name) for each in (earlier, news) for name in each.model_fields_set}
     return type(earlier).model_validate(stated)

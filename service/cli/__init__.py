@@ -21,6 +21,7 @@ from service.cli.pesp import pesp
 from service.cli.plot import plot
 from service.cli.reduce import reduce
 from service.cli.serve import serve
+from service.cli.simulate import simulate
 from service.cli.solve import solve
 from service.cli.verify import verify
 from service.cli.worker import worker
@@ -38,6 +39,7 @@ COMMANDS: list[Callable[..., None]] = [
     fleet,
     reduce,
     serve,
+    simulate,
     worker,
     backup,
     restore,

@@ -8,6 +8,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from engine.feeds.plan_csv import plan_csv
 from schemas.incident import (
+    Accepted,
     Chain,
     Incident,
     IncidentSummary,
@@ -23,21 +24,20 @@ from service.conditions import IfMatch
 from service.http import TheBody, TheStore, TheWish, WaitSeconds, download
 from service.idempotency import ThePosting
 from service.openapi import json_body
+from service.posting import check_incident
 from service.problems import Refusal, documented
 from service.records import find
 from service.routers.jobs import Extension, queue_job
-from service.sources import resolve
 from workers import packing
 from workers.incidents import INCIDENTS
 from workers.jobs import Ticket
-from workers.networks import Networks
 from workers.store import Store
 from workers.transactions import Transaction
 
 PREFIX = f"/v1/{INCIDENTS.name}"
 EXTENSION = Extension(
     submit=incidents.post_incident,
-    check=lambda store, document: resolve(Networks(store), document),
+    check=check_incident,
     body=json_body(PostedIncident, {INCIDENTS.noun: INCIDENTS.example}),
     listed=IncidentSummary,
     shown=Incident,
@@ -126,7 +126,7 @@ async def what_ifs(id: str, http: Request, store: TheStore, wait: WaitSeconds) -
 
 
 @router.post(
-    "/accept", summary="Publish the plan, in place of any other of its chain", responses=documented(409, 412)
+    "/accept", summary="Publish the plan, in place of the one in force", responses=documented(409, 412)
 )
 def accept(
     id: str,
@@ -135,14 +135,14 @@ def accept(
     store: TheStore,
     condition: IfMatch,
     alternative: Alternative = None,
-) -> IncidentSummary:
+) -> Accepted:
     def record(transaction: Transaction) -> None:
         details = {} if alternative is None else {"alternative": alternative}
         audit.record(http, "accepted", f"{PREFIX}/{id}", transaction, **details)
 
-    accepting.accept(store, id, alternative, record, condition)
+    accepted = accepting.accept(store, id, alternative, record, condition, http.state.caller)
     answer.headers["ETag"] = incidents.present_tag(store, id)
-    return incidents.find_incident(store, id)
+    return accepted
 
 
 @router.delete("/accept", summary="Take the plan out of the feeds", responses=documented(409, 412))
@@ -150,7 +150,11 @@ def withdraw(
     id: str, http: Request, answer: Response, store: TheStore, condition: IfMatch
 ) -> IncidentSummary:
     accepting.withdraw(
-        store, id, lambda deed: audit.record(http, "withdrawn", f"{PREFIX}/{id}", deed), condition
+        store,
+        id,
+        lambda deed: audit.record(http, "withdrawn", f"{PREFIX}/{id}", deed),
+        condition,
+        http.state.caller,
     )
     answer.headers["ETag"] = incidents.present_tag(store, id)
     return incidents.find_incident(store, id)

@@ -214,7 +214,7 @@ async def queue_job(
         if job := earlier():
             return job
         jobs.check_room(store, kind)
-        job = submit(Ticket(job_id, posting.fingerprint if posting else "", record))
+        job = submit(Ticket(job_id, posting.fingerprint if posting else "", record, by=http.state.caller))
         earlier()  # Another request with this key may have come in between.
         return job
 

@@ -16,10 +16,13 @@ from prometheus_client.utils import floatToGoString
 from redis import RedisError
 from starlette.datastructures import State
 
+from engine.following.watch import Watch
 from schemas.job import ENDED, JobStatus
 from schemas.request import MODEL_NAMES
 from schemas.result import RelaxedRule, Status
+from schemas.situation import FeedStatus
 from service import webhooks
+from service.following.records import Records
 from service.http import TheStore
 from workers import measures, roll
 from workers.kind import QUEUES
@@ -77,6 +80,7 @@ class _StoreCollector(Collector):
         undelivered = webhooks.pending(store, state.settings.webhook_urls)
         yield GaugeMetricFamily("railmend_webhooks_pending", "Webhooks not yet delivered", undelivered)
         yield from _room(store)
+        yield from _feeds(store, state.settings.feeds)
         counters = store.counters()
         for measure in MEASURES:
             yield _family(measure, counters)
@@ -95,6 +99,21 @@ def _room(store: Store) -> Iterator[Metric]:
     for cause in get_args(Cause):
         full.add_metric([cause], bool(room.full and room.full.cause == cause))
     yield full
+
+
+def _feeds(store: Store, polled: Iterable[str]) -> Iterator[Metric]:
+    watches = dict.fromkeys(polled, Watch(problem="It has not been read.")) | Records(store).watches()
+    status = GaugeMetricFamily(
+        "railmend_feed_status", "1 for a live feed's status", labels=["network", "status"]
+    )
+    age = GaugeMetricFamily("railmend_feed_age_seconds", "Since a live feed's last news", labels=["network"])
+    for network, watch in watches.items():
+        health = watch.health(datetime.now(UTC))
+        for name in get_args(FeedStatus):
+            status.add_metric([network, name], health.status == name)
+        if health.age_seconds is not None:
+            age.add_metric([network], health.age_seconds)
+    yield from (status, age)
 
 
 def _by_queue(name: str, meaning: str, value: Callable[[str], float]) -> Metric:

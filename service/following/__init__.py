@@ -1,0 +1,1 @@
+"""Following stored networks through their day: feeds in, situation and proposals out."""
