@@ -125,9 +125,9 @@ class Timeline(Generic[Timed]):
     """Movements or stays that no longer change, to be looked up by period."""
 
     def __init__(self, items: list[Timed]) -> None:
-        self._items = sorted(items, key=itemgetter(0))
-        self._starts = [item[0] for item in self._items]
-        self._over_by = list(accumulate((item[1] for item in self._items), max))
+        self._items: list[Timed] = sorted(items, key=itemgetter(0))
+        self._starts: list[int] = [item[0] for item in self._items]
+        self._over_by: list[int] = list(accumulate((item[1] for item in self._items), max))
 
     def around(self, start: int, end: int) -> list[Timed]:
         """All that touch the period, and perhaps some that are over before it."""

@@ -61,13 +61,13 @@ def losses_of(verdict: Verdict, retimings: list[Retiming]) -> Losses | None:
     def count() -> tuple[Losses | None, list[Violation]]:
         own = Verdict(verdict.known)
         changed = read_retimings(own, retimings)
-        for journey in changed or ():
+        if changed is None:
+            return None, own.violations
+        for journey in changed:
             check_past(own, journey.movements)
             for run in journey.runs:
                 check_pace(own, journey, run)
-        return None if changed is None else _losses(
-            own, changed, changed, _recount(own, changed)
-        ), own.violations
+        return _losses(own, changed, changed, _recount(own, changed)), own.violations
 
     losses, violations = verdict.known.once(("losses", key_of(retimings)), count)
     for found in violations:

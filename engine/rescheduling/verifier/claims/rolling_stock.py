@@ -4,11 +4,15 @@ from bisect import bisect_right
 from collections import Counter
 from functools import partial
 from itertools import accumulate, pairwise
+from operator import attrgetter
 
 from engine.rescheduling.verifier.balance import Census, missing_units
 from engine.rescheduling.verifier.plan import Plan
 from engine.rescheduling.verifier.verdict import TOLERANCE, Verdict
 from schemas.result import EmptyRun, StationStock, Working
+
+_TIME, _UNITS = attrgetter("time"), attrgetter("units", "planned")
+_TOTALS = attrgetter("start", "at_recovery", "planned_at_recovery", "at_end", "planned_at_end")
 
 
 def check_rolling_stock(verdict: Verdict, plan: Plan) -> None:
@@ -127,16 +131,9 @@ def _planned_changes(verdict: Verdict) -> dict[str, dict[int, int]]:
 def _has_totals(verdict: Verdict, stated: StationStock, start: int, planned: int) -> bool:
     """Given that its levels are right."""
     levels = stated.levels
-    before = bisect_right(levels, verdict.recovery, key=lambda level: level.time)
-    then, last = (
-        (levels[n - 1].units, levels[n - 1].planned) if n else (start, planned) for n in (before, len(levels))
-    )
-    said = (
-        stated.start,
-        (stated.at_recovery, stated.planned_at_recovery),
-        (stated.at_end, stated.planned_at_end),
-    )
-    return said == (start, then, last)
+    before = bisect_right(levels, verdict.recovery, key=_TIME)
+    then = _UNITS(levels[before - 1]) if before else (start, planned)
+    return _TOTALS(stated) == (start, *then, *(_UNITS(levels[-1]) if levels else then))
 
 
 def _fault_of_return(verdict: Verdict, plan: Plan, run: EmptyRun, missing: Census) -> str | None:

@@ -8,10 +8,11 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 import pytest
 from pydantic import BaseModel
 
+from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.report import Reporter
 from engine.rescheduling.report.warnings import list_warnings
-from engine.rescheduling.verifier import verify
+from engine.rescheduling.verifier import Verifier, verify
 from schemas.clock import Clock
 from schemas.request import Request
 from schemas.result import Clash, Moment, Notice, Result
@@ -229,7 +230,7 @@ def test_a_false_field_is_caught(name):
     assert tried, f"No example has {name}."
 
 
-def test_the_faults_of_the_first_release_are_caught():
+def test_lies_that_agree_with_each_other_are_caught():
     def rules(example, change):
         request, result = deepcopy(examples()[example])
         change(result)
@@ -250,3 +251,12 @@ def test_the_faults_of_the_first_release_are_caught():
     assert rules(0, hide_the_wrong_line) == {"summary"}
     assert rules(0, lambda result: result.rolling_stock.workings.pop()) == {"rolling_stock"}
     assert rules(0, lambda result: result.rolling_stock.stations.pop()) == {"rolling_stock"}
+
+
+def test_what_is_added_to_a_plan_that_has_passed_is_still_checked():
+    request, result = examples()[2]
+    verifier = Verifier(read_day(request))
+    assert verifier.check(result) == verifier.check_additions(result.model_copy()) == []
+    fewer = result.passengers.model_copy(update={"affected": 0})
+    for lie in ({"passengers": fewer}, {"status": "optimal"}, {"buses": None}, {"trains": result.trains[:1]}):
+        assert verifier.check_additions(result.model_copy(update=lie))
