@@ -26,7 +26,7 @@ Dispatcher::Dispatcher(const Columns& c)
       cause(c.ints("cause")), upset(c.ints("upset")), tally(c.table<Tally>("tally")[0]),
       station_watched(station_rows.size), section_watched(section_rows.size), enlisted(train_of.size),
       stations(station_rows.size), stations_at_now(station_rows.size), lanes(lane_rows.size),
-      lanes_at_now(lane_rows.size), waiting_for_section(section_rows.size), position(planned.size, NONE),
+      lanes_at_now(lane_rows.size), waiting_for_section(section_rows.size), loose_ends(station_rows.size), position(planned.size, NONE),
       ahead(train_of.size, NONE), ahead_at_now(train_of.size, NONE), claimed(train_of.size),
       progress(planned.size), noted(station_rows.size + section_rows.size), awaited(planned.size) {
     for (auto [arrival, until] : c.table<PairRow>("withdrawn")) withdrawn[arrival] = until;
@@ -77,6 +77,7 @@ void Dispatcher::enlist(int train) {
 
 void Dispatcher::make_lists() {
     legs.clear(), open_legs.clear(), overdue.clear(), stream.clear();
+    for (auto& ends : loose_ends) ends.clear();
     for (int leg = 0; leg < train_of.size; ++leg) {
         if (!enlisted[train_of[leg]]) continue;
         bool is_open = !happened(arrival_of(leg)), extra = leg >= settings.planned_legs;
@@ -93,6 +94,9 @@ void Dispatcher::make_lists() {
         if (planned[event] >= settings.now && enlisted[train_of[leg_of(event)]] && !happened(event)) {
             position[event] = int(stream.size());
             stream.push_back(event);
+            int leg = leg_of(event);
+            if (is_arrival(event) ? planned_onward[leg] == NONE : leg == 0 || planned_onward[leg - 1] == NONE)
+                loose_ends[station_of[event]].push_back(event);
         }
     lists_stale = false;
 }
@@ -109,7 +113,7 @@ void Dispatcher::begin() {
     for (auto [event, _] : waiting_for_event) awaited[event] = false;
     waiting_for_event.clear(), gain.clear(), queue = {};
     std::fill(noted.begin(), noted.end(), false);
-    cursor = queued = upsets = faults = 0;
+    cursor = queued = upsets = faults = restless_until = 0;
     last_change = settings.settles_at;
 
     for (int leg : open_legs) {
@@ -303,12 +307,15 @@ void Dispatcher::note_section(int section) {
     if (!section_watched[section] && !known) known = true, upset[upsets++] = ~section;
 }
 
-// Everything has been on time for a while, and no station has too few units, or more than it has room for.
+// Everything has been on time for a while, and the units that are out of place will upset no later train.
 bool Dispatcher::is_calm(int time) {
-    if (queued || time <= last_change + settings.calm) return false;
-    return std::all_of(gain.begin(), gain.end(), [&](auto& entry) {
-        return entry.second > 0 && station_rows[entry.first.first].yard;
-    });
+    if (queued || time <= std::max(last_change + settings.calm, restless_until)) return false;
+    for (auto [key, change] : gain) {
+        auto [station, kind] = key;
+        restless_until = !station_rows[station].yard ? NEVER : change > 0 ? 0 : runs_short_at(station, kind, time);
+        if (restless_until) return false;
+    }
+    return true;
 }
 
 int Dispatcher::run() {
@@ -343,6 +350,7 @@ void Dispatcher::add_up() {
     tally = {};
     tally.stuck = queued + faults;
     int count = 0, last_train = NONE, last_from_force = NONE;
+    uint64_t hash = 0;
     for (int leg : legs) {
         int departure = departure_of(leg), arrival = arrival_of(leg), train = train_of[leg];
         bool timetabled = leg < settings.planned_legs, runs = plan.runs[leg], ahead_of_us = !happened(departure);
@@ -362,6 +370,8 @@ void Dispatcher::add_up() {
         }
         if (!differs) continue;
         plan.changed[++count] = leg;
+        for (int value : {leg, plan.calls[leg], runs * plan.time[departure], runs * plan.time[arrival]})
+            hash = (hash ^ hash >> 29 ^ uint64_t(value + 1)) * 0x9E3779B97F4A7C15;
         if (train != last_train) ++tally.trains, last_train = train;
         if (runs != timetabled) tally.cancel_cost += cancel_cost[leg];
         if (!runs) {
@@ -387,7 +397,7 @@ void Dispatcher::add_up() {
             tally.past_recovery += time > settings.recovery;
         }
     }
-    plan.changed[0] = count;
+    plan.changed[0] = count, tally.fingerprint = double(hash >> 11);
     std::map<int, int> missing;
     for (auto [key, change] : gain) {
         auto found = spare.find(key);

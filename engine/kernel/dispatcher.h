@@ -26,7 +26,7 @@ struct Settings { int now, stride, unit_wait, stop_time, recovery, planned_legs,
 
 struct Tally {
     double delay_cost, cancel_cost, delay, over_limit, past_recovery, waits_on_the_line, wrong_line;
-    double trains, cuts, misplaced, from_force, trains_from_force, stuck;
+    double trains, cuts, misplaced, from_force, trains_from_force, stuck, fingerprint;
 };
 
 struct Unit {
@@ -91,7 +91,7 @@ class Dispatcher {
     std::vector<int> watched_stations, watched_sections;
     std::vector<Station> stations, stations_at_now;
     std::vector<Lane> lanes, lanes_at_now;
-    std::vector<std::vector<int>> waiting_for_section;
+    std::vector<std::vector<int>> waiting_for_section, loose_ends;
     std::unordered_multimap<int, int> waiting_for_event;
     bool lists_stale = true;
     std::vector<int> legs, open_legs, overdue, stream, position, ahead, ahead_at_now, claimed;
@@ -107,7 +107,7 @@ class Dispatcher {
         }
     };
     std::priority_queue<Turn> queue;
-    int cursor = 0, queued = 0, upsets = 0, last_change = 0, faults = 0;
+    int cursor = 0, queued = 0, upsets = 0, last_change = 0, faults = 0, restless_until = 0;
 
     // dispatcher.cpp: the day's course.
     void make_lists();
@@ -152,6 +152,7 @@ class Dispatcher {
     bool would_lock(int event, int time);
     int wanting(int station, int section) const;
     int shut_until(int event, int time) const;
+    int runs_short_at(int station, int kind, int time) const;
     void leave_unit(Station& here, int arrival, int time);
 
     bool happened(int event) const { return flags[event] & HAPPENED; }

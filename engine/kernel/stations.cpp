@@ -227,3 +227,23 @@ bool Dispatcher::take_unit(int event, int time) {
         if (unit.meant_for == event) unit.meant_for = NONE, unit.stays_through = -NEVER;
     return true;
 }
+
+// When a yard might first have no unit for a train of the timetable, from this time on, or 0.
+int Dispatcher::runs_short_at(int station, int kind, int time) const {
+    int turn = station_rows[station].turn_yard;
+    std::vector<int> ready, supplied;
+    auto add = [&](int since, int meant_for) {
+        meant_for == NONE ? ready.push_back(since + turn) : supplied.push_back(meant_for);
+    };
+    for (const Unit& unit : stations[station].units)
+        if (unit.kind == kind) add(unit.since, unit.meant_for);
+    std::sort(ready.begin(), ready.end());
+    size_t taken = 0;
+    for (int event : loose_ends[station]) {
+        if (planned[event] < time || done(event) || kind_of[leg_of(event)] != kind) continue;
+        if (is_arrival(event)) add(planned[event], direct_for[event]);
+        else if (std::count(supplied.begin(), supplied.end(), event)) continue;
+        else if (taken == ready.size() || ready[taken++] > planned[event]) return planned[event];
+    }
+    return 0;
+}

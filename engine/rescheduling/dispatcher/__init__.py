@@ -44,6 +44,8 @@ class Tally(NamedTuple):
     trains_from_force: float
     stuck: float
     """Trains that can never move, and broken rules. Only a run with none is a plan."""
+    fingerprint: float
+    """The same for runs that give passengers the same trains."""
 
 
 class Dispatcher:

@@ -60,8 +60,9 @@ class Decisions:
         return dict(zip(names, self.columns, strict=True))
 
     @property
-    def is_changed(self) -> bool:
-        return bool(self._undo)
+    def changes(self) -> int:
+        """How many there have been since they were last kept."""
+        return len(self._undo)
 
     def default(self, kind: Kind, index: int) -> int:
         return int(index < self._day.planned_legs) if kind is Kind.RUNS else NONE if kind is Kind.AFTER else 0
@@ -87,8 +88,8 @@ class Decisions:
     def keep(self) -> None:
         self._undo.clear()
 
-    def take_back(self) -> None:
-        while self._undo:
+    def take_back(self, but: int = 0) -> None:
+        while len(self._undo) > but:
             self._write(*self._undo.pop())
 
     def save(self) -> Saved:

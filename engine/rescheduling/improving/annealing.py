@@ -1,26 +1,28 @@
 """The anytime search: the best policy first, and then rounds of annealing that grow longer."""
 
 from collections.abc import Callable, Iterable
-from itertools import accumulate, count
+from itertools import count
 from math import inf, log
 from random import Random
 from time import monotonic
 
 from engine.rescheduling.dispatcher.decisions import Kind
-from engine.rescheduling.improving.measures import Measures
-from engine.rescheduling.improving.moves import Cuts, Holds, Move, Scene
+from engine.rescheduling.improving.repertoire import Repertoire
+from engine.rescheduling.improving.scene import Scene
 from engine.rescheduling.improving.scoring import LOOSENED_PRICE, Draft, Score
 from engine.rescheduling.improving.starts import TURNING, WAITING, Policy, Starts
 
-FIRST_ROUND = 400
-"""How many plans the first round tries."""
-GROWTH = 1.6
-HOT, COLD = 0.006, 0.0002
-"""The loss that is typically accepted at the start and the end of a round, as shares of the objective."""
+FIRST_ROUND, GROWTH, LONGEST_ROUND = 400, 1.5, 2_500
+"""How many plans a round tries."""
+HEATS, COLD = (0.0002, 0.003, 0.001, 0.01, 0.003, 0.03), 0.0002
+"""The loss that is typically accepted as rounds begin, in turn, and as they end; shares of the objective."""
+MENDING_SHARE, MENDABLE, MENDING_TRIES = 0.8, 0.5, 3
+"""This share of the moves that lose up to that share of the objective get so many tries at a further gain."""
 UNIT_WAITS = (3, 8, 15, 30, 55)
-LEAST_TRIES = {"passengers": 5_000, "trains": 1_500}
-PATIENCE, WORTHWHILE = 2.0, 0.002
-"""The search ends after `LEAST_TRIES`, and so many times as many again as it took to its last such gain."""
+LEAST_TRIES, WORTHWHILE = {"passengers": 12_000, "trains": 800}, {"passengers": 0.002, "trains": 0.01}
+REVISION_SHARE, PATIENCE = 0.2, 1.5
+"""The search ends after the least tries, or that share of them with a plan in force, and so many times as
+many again as it took to the last gain of a worthwhile share."""
 RESIGN_AFTER_ROUNDS = 3
 PUBLISH_SECONDS, PUBLISH_SHARE = 0.1, 0.05
 """A better plan is passed on after at least so long, and so as to take at most this share of the time."""
@@ -45,6 +47,8 @@ class Annealing:
         self._published: Draft | None = None
         self.tries = self._last_gain = 0
         self._value_at_last_gain = inf
+        request = self.bench.day.request
+        self._least_tries = LEAST_TRIES[request.rules.objective] * (REVISION_SHARE if request.in_force else 1)
         self._next_publishing = monotonic() + PUBLISH_SECONDS
 
     def begin_at(self, draft: Draft) -> None:
@@ -73,7 +77,8 @@ class Annealing:
             return
         self.bench.take_up(self.best)
         scene = Scene(self.starts, self.random)
-        moves = self._moves(scene)
+        moves, length = Repertoire(scene), FIRST_ROUND
+        pruned = None
         for number in count():
             if number > 1 and (rival := self._rival(self.best.score.value)):
                 self.begin_at(rival)
@@ -85,10 +90,14 @@ class Annealing:
                 self.bench.resigned, start, self.best = True, self.best, None
                 self.try_policies([start])
             assert self.best is not None
-            self._anneal(
-                scene, moves, self.best, round(FIRST_ROUND * GROWTH**number), HOT if number else COLD
-            )
-            self._prune()
+            start, heat = self.best, HEATS[number % len(HEATS)]
+            if self.tries > self._last_gain + 2 * length and self.random.random() < 0.5:
+                start, heat = self.starts.by_policy(self.starts.any_policy(self.random)), HEATS[1]
+            self._anneal(scene, moves, start, length, heat)
+            length = min(round(length * GROWTH), LONGEST_ROUND)
+            if self.best is not pruned:
+                self._prune()
+                pruned = self.best
             if self._is_over():
                 return self._pass_on(at_once=True)
 
@@ -98,7 +107,7 @@ class Annealing:
             and self.best.score.objective <= 0
             and self.best.score.value < LOOSENED_PRICE
         )
-        stalled = self.tries > LEAST_TRIES[self.bench.rules.objective] + (1 + PATIENCE) * self._last_gain
+        stalled = self.tries > self._least_tries + (1 + PATIENCE) * self._last_gain
         return nothing_lost or stalled or self._should_stop()
 
     def _pass_on(self, at_once: bool = False) -> bool:
@@ -115,61 +124,61 @@ class Annealing:
         self._next_publishing = monotonic() + max(PUBLISH_SECONDS, (monotonic() - began) / PUBLISH_SHARE)
         return True
 
-    def _moves(self, scene: Scene) -> dict[Move, float]:
-        cuts, holds = Cuts(scene), Holds(scene)
-        people = float(self.bench.for_passengers)
-        moves: dict[Move, float] = {
-            cuts.recut: 3,
-            cuts.swap_ends: 3,
-            cuts.trade: 2,
-            cuts.move_turning_place: 0.7,
-            cuts.rebalance: 0.7 * (people or self.bench.strict),
-            holds.let_pass: 3,
-            holds.change_track: 1.5,
-            holds.hold: 0.5 + people,
-            holds.wait_for_people: 2 * people,
-            holds.wait_at_the_platform: 0.5 * people,
-            holds.keep_platform: 0.2,
-            holds.revise: 2.5,
-        }
-        return moves | Measures(scene).allowed()
-
-    def _anneal(self, scene: Scene, moves: dict[Move, float], start: Draft, length: int, hot: float) -> None:
+    def _anneal(self, scene: Scene, moves: Repertoire, start: Draft, length: int, hot: float) -> None:
         bench, random = self.bench, self.random
-        current = bench.take_up(start)
+        current, first = bench.take_up(start), self.tries
         scene.look()
-        kinds, weights = list(moves), list(accumulate(moves.values()))
-        for step in range(length):
-            if self._is_over():
-                return
-            self.tries += 1
-            if not self._propose(lambda: random.choices(kinds, cum_weights=weights)[0]):
-                continue
+        while (share := (self.tries - first) / length) < 1 and not self._is_over():
             scale = 0 if current.objective == inf else current.objective + current.fuss
-            worst = current.value - scale * hot * (COLD / hot) ** (step / length) * log(1 - random.random())
-            score = bench.score(random.choice(UNIT_WAITS), worst)
-            if score.value <= worst:
+            worst = current.value - scale * hot * (COLD / hot) ** share * log(1 - random.random())
+            score = self._step(scene, moves, current, worst)
+            if score is None:
+                bench.take_back()
+            else:
+                moves.reward((current.objective - score.objective) / scale if scale else 0)
                 current = score
                 bench.keep()
                 scene.look()
                 self._note(score)
-            else:
-                bench.take_back()
             if monotonic() >= self._next_publishing and self.best is not self._published:
                 here, published = bench.draft(current), self._published
                 if self._pass_on():
-                    current = bench.take_up(self.best if self._published is published and self.best else here)
+                    refused = self._published is published and self.best
+                    current = bench.take_up(refused or here)
                     scene.look()
 
-    def _propose(self, choose: Callable[[], Move]) -> bool:
-        """Make one move, or now and then two."""
-        bench = self.bench
-        for _ in range(20):
-            made = choose()() and (self.random.random() > 0.15 or choose()())
-            if made and (bench.decisions.is_changed or bench.shuttles.is_changed):
-                return True
-            bench.take_back()
-        return False
+    def _step(self, scene: Scene, moves: Repertoire, current: Score, worst: float) -> Score | None:
+        """A move's score, if it is at most `worst`. One that is not may be mended where it did its harm."""
+        bench, unit_wait = self.bench, self.random.choice(UNIT_WAITS)
+        self.tries += 1
+        if not moves.make(first=True):
+            return None
+        score = bench.score(unit_wait)
+        if score.tally.fingerprint == current.tally.fingerprint and score.objective == current.objective:
+            return score if score.value < current.value else None
+        if score.value <= worst:
+            return score
+        if score.value > current.value + MENDABLE * current.objective or self.random.random() > MENDING_SHARE:
+            return None
+        with scene.kept():
+            bench.accept_cancellations()
+            scene.look(at_news=True)
+            failures = 0
+            while failures < MENDING_TRIES:
+                self.tries += 1
+                mark = bench.mark()
+                mended = bench.score(unit_wait) if moves.make(first=False) else score
+                is_news = mended.tally.fingerprint != current.tally.fingerprint
+                if is_news and mended.value <= worst:
+                    return mended
+                if is_news and mended.value < score.value:
+                    score, failures = mended, 0
+                    bench.accept_cancellations()
+                    scene.look(at_news=True)
+                else:
+                    failures += 1
+                    bench.take_back(mark)
+        return None
 
     def _prune(self) -> None:
         """Drop each decision of the best plan that does not earn its order."""
@@ -183,7 +192,7 @@ class Annealing:
                 if kind is Kind.CALLS and day.happened[2 * index + 1]:
                     continue
                 bench.decisions.clear(kind, index)
-                score = bench.score(worst=current.value)
+                score = bench.score()
                 if score.value <= current.value:
                     current = score
                     bench.keep()
@@ -195,6 +204,6 @@ class Annealing:
         """The workbench is at a plan with this score."""
         if self.best is None or score.value < self.best.score.value - 1e-9:
             self.best = self.bench.draft(score)
-            worthwhile = WORTHWHILE * min(score.objective, score.value)
+            worthwhile = WORTHWHILE[self.bench.rules.objective] * min(score.objective, score.value)
             if score.value < self._value_at_last_gain - worthwhile:
                 self._last_gain, self._value_at_last_gain = self.tries, score.value

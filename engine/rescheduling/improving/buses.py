@@ -79,7 +79,7 @@ class Shuttles:
                 plans.append(
                     self._as_ordered(self._buses[-1], own[len(done) :]) or self.staggered(service, number)
                 )
-        self.plans = self._kept = tuple(plans)
+        self.plans = tuple(plans)
 
     def staggered(self, service: int, number: int) -> tuple[int, ...]:
         """Buses start at the two ends in turn, evenly apart."""
@@ -126,16 +126,6 @@ class Shuttles:
             if random.random() < 0.5:
                 plan[trip + 1] = max(0, plan[trip + 1] - shift)
         self.plans = (*self.plans[:index], tuple(plan), *self.plans[index + 1 :])
-
-    @property
-    def is_changed(self) -> bool:
-        return self.plans != self._kept
-
-    def keep(self) -> None:
-        self._kept = self.plans
-
-    def take_back(self) -> None:
-        self.plans = self._kept
 
     def _seconds(self, minutes: float) -> int:
         return self._day.grid.step * self._day.grid.at_least(minutes)

@@ -50,7 +50,7 @@ class Cutting:
         cancelled = {leg for first, last in gaps for leg in range(first, last)}
         running, runs = False, {}
         for leg in train.legs:
-            if day.happened[2 * leg] or self._is_bypassed(train, leg):
+            if day.happened[2 * leg] or (train.detours and self._is_bypassed(train, leg)):
                 running = True
                 continue
             wanted = leg not in cancelled and leg not in day.dropped
@@ -61,8 +61,10 @@ class Cutting:
             if not wanted and leg in self._must_run:
                 return False
             running = runs[leg] = wanted
+        before = self._decisions.made[Kind.RUNS]
         for leg, value in runs.items():
-            self._decisions.set(Kind.RUNS, leg, value)
+            if value == (leg in before):
+                self._decisions.set(Kind.RUNS, leg, value)
         for detour in train.detours:
             for leg in () if day.happened[2 * detour.legs[0]] else detour.legs:
                 self._decisions.set(Kind.RUNS, leg, 0)

@@ -1,9 +1,11 @@
 """Moves that only some requests allow: extra and skipped stops, empty runs, and buses."""
 
+from collections.abc import Callable
+
 from engine.rescheduling.columns import day_columns
 from engine.rescheduling.dispatcher.decisions import Kind
 from engine.rescheduling.facts.day import TrainFacts
-from engine.rescheduling.improving.moves import Move, Scene
+from engine.rescheduling.improving.scene import Scene
 
 
 class Measures:
@@ -11,7 +13,7 @@ class Measures:
         self.scene, self.day, self.decisions = scene, scene.day, scene.decisions
         self._stops = day_columns(self.day).stops
 
-    def allowed(self) -> dict[Move, float]:
+    def allowed(self) -> dict[Callable[[], bool], float]:
         """With how often to try each."""
         day, rules, for_passengers = self.day, self.scene.bench.rules, self.scene.bench.for_passengers
         moves = {

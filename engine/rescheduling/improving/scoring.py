@@ -5,6 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from engine.passengers.counting import Counting
+from engine.passengers.judge import Count
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.dispatcher import UNIT_WAIT_MINUTES, Dispatcher, Tally
 from engine.rescheduling.dispatcher.decisions import Kind, Saved
@@ -27,6 +28,10 @@ PAST_RECOVERY_PRICE = 0.05
 CHANGE_PRICE, LATER_PRICE = 10, 0.02
 """In orders times `change_weight`: for a train cut otherwise than in force, and for a minute's change."""
 TRAINS_ORDER_PRICE = 0.001
+MAX_KEPT_COUNTS = 5_000
+
+
+Mark = tuple[int, tuple[tuple[int, ...], ...]]
 
 
 class Score(NamedTuple):
@@ -69,15 +74,17 @@ class Workbench:
         self.resigned = False
         """No plan seems to keep the limits, so those that break them are judged by their harm."""
         self._binds_recovery = binds_recovery(day.request)
+        self._kept = self.mark()
         self._on_buses: list[float] = []
+        self._counts: dict[object, Count] = {}
 
     def price_orders_by(self, objective: float) -> None:
         if self.for_passengers:
             share = ORDER_SHARE if self.day.request.demand is not None else ORDER_SHARE_ON_ESTIMATE
             self.order_price = max(LEAST_ORDER_PRICE, share * objective)
 
-    def score(self, unit_wait: float = UNIT_WAIT_MINUTES, worst: float = inf) -> Score:
-        """Of the present decisions. One that is plainly above `worst` may be left uncounted, as infinite."""
+    def score(self, unit_wait: float = UNIT_WAIT_MINUTES) -> Score:
+        """Of the present decisions."""
         rules, minutes = self.rules, self.day.grid.minutes
         tally = self.dispatcher.run(unit_wait, whole_strides=self.strict and not self.for_passengers)
         made = self.decisions.made
@@ -102,10 +109,14 @@ class Workbench:
             + bool(excess) * LOOSENED_PRICE
             + (not self.resigned) * EXCESS_PRICE * excess
         )
-        if tally.stuck or objective + fuss + barred > worst:
-            return Score(barred if tally.stuck else inf, inf, fuss, tally)
+        if tally.stuck:
+            return Score(barred, inf, fuss, tally)
         if self.counting:
-            count = self.counting.count(self.dispatcher.plan, self.shuttles.runs())
+            key = tally.fingerprint, self.shuttles.plans
+            if (count := self._counts.get(key)) is None:
+                if len(self._counts) == MAX_KEPT_COUNTS:
+                    self._counts.clear()
+                count = self._counts[key] = self.counting.count(self.dispatcher.plan, self.shuttles.runs())
             objective, self._on_buses = objective + count.lost_minutes, list(count.on_buses)
         return Score(objective + fuss + barred, objective, fuss, tally)
 
@@ -114,22 +125,29 @@ class Workbench:
         buses = self.shuttles.needed(self._on_buses) if self.counting else departed_buses(self.day)
         return self.dispatcher.schedule(buses)
 
-    def keep(self) -> None:
-        """The last score's decisions stand, and so does any cancellation that a lack of units forced."""
+    def accept_cancellations(self) -> None:
+        """Decide what a lack of units forced in the last run."""
         plan, decisions = self.dispatcher.plan, self.decisions
         changed = plan.changed_legs
         for leg in changed[plan.runs[changed] != decisions.runs[changed]].tolist():
             decisions.set(Kind.RUNS, leg, 0)
-        for train in self.day.empties:
-            for leg in train.legs if not plan.runs[train.legs[0]] else ():
-                decisions.set(Kind.RUNS, leg, 0)
-        self.dispatcher.waited_until[:] = plan.time
-        decisions.keep()
-        self.shuttles.keep()
+        for leg in [leg for leg, runs in decisions.made[Kind.RUNS].items() if runs and not plan.runs[leg]]:
+            decisions.set(Kind.RUNS, leg, 0)
 
-    def take_back(self) -> None:
-        self.decisions.take_back()
-        self.shuttles.take_back()
+    def keep(self) -> None:
+        """The last score's plan stands."""
+        self.accept_cancellations()
+        self.dispatcher.waited_until[:] = self.dispatcher.plan.time
+        self.decisions.keep()
+        self._kept = self.mark()
+
+    def mark(self) -> Mark:
+        return self.decisions.changes, self.shuttles.plans
+
+    def take_back(self, mark: Mark | None = None) -> None:
+        """Go back to a mark, or to the plan that was last kept."""
+        changes, self.shuttles.plans = mark or self._kept
+        self.decisions.take_back(but=changes)
 
     def draft(self, score: Score) -> Draft:
         return Draft(self.decisions.save(), self.shuttles.plans, score)

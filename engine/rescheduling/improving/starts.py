@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from random import Random
 
 from engine.rescheduling.dispatcher import UNIT_WAIT_MINUTES
 from engine.rescheduling.dispatcher.decisions import Kind
@@ -72,6 +73,12 @@ class Starts:
             return []
         turning = replace(TURNING, patience=15)
         return [turning, replace(turning, reach=TO_A_YARD)]
+
+    def any_policy(self, random: Random) -> Policy:
+        policy = WAITING
+        for vary in self.variations():
+            policy = random.choice([policy, *vary(policy)])
+        return policy
 
     def variations(self) -> list[Callable[[Policy], list[Policy]]]:
         """Each gives the policies that differ from one in a single respect."""

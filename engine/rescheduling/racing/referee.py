@@ -119,10 +119,11 @@ class Referee:
 
     def verify(self) -> None:
         standings, began, self._for_proof = self.standings, monotonic(), False
+        is_first = standings.best is None
         if standings.has_offers and standings.verify_best() and standings.best:
             self.commons.best.post(standings.best.offer.plan, standings.strict_cost)
             self._verifying = monotonic() - began
-            if self._listeners.on_plan and standings.status != "optimal":
+            if self._listeners.on_plan and (is_first or standings.status != "optimal"):
                 self._listeners.on_plan(self._interim())
             self._next_verifying = began + (monotonic() - began) / VERIFYING_SHARE
         self.kill(*(standings.faulty & set(self.models)))
