@@ -164,11 +164,11 @@ def _bare_section(ends: Pair, places: Mapping[str, Place], paths: Paths) -> dict
     section = {"from": ends[0], "to": ends[1], "inferred": ["tracks"]}
     if not metres:
         return section
-    if (
-        abs(metres - straight) < 2 and pair_of(*ends) not in paths.drawn
-    ):  # Also where a feed's distances are only that.
-        return section | {"km": min(round(straight / 1000, 3), MAX_KM), "inferred": ["tracks", "km"]}
-    return section | {"km": min(round(metres / 1000, 3), MAX_KM)}
+    # A feed's distances may be no more than straight lines themselves.
+    if abs(metres - straight) < 6 and pair_of(*ends) not in paths.drawn:
+        metres, section["inferred"] = straight, ["tracks", "km"]
+    # With three decimals, a spreadsheet's 2.224 could be thousands.
+    return section | {"km": min(round(metres / 1000, 2), MAX_KM)}
 
 
 def _unfit(error: ValidationError, trains: list[dict[str, Any]]) -> FeedError:

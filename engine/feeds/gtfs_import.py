@@ -81,7 +81,7 @@ def import_gtfs(
         trips = _worth_reading(trips, [*running[date], *(trip for day in days for trip in running[day])])
         read_stop_times(files, Trips(trips, listed), stops, assumptions)
         read_frequencies(files, Trips(trips, listed), assumptions)
-        transfers, today = read_transfers(files), {trip.id for trip in running[date]}
+        transfers, today = read_transfers(files, listed, assumptions), {trip.id for trip in running[date]}
         trips = _without(trips, leave_out, stops, today, assumptions)
         served = {stop_id for trip in trips.values() for stop_id in trip.stop_ids}
         station_of, places = group_stations(stops, served, assumptions)

@@ -244,13 +244,17 @@ def read_frequencies(files: FeedFiles, trips: Trips, assumptions: Assumptions) -
                 raise TableError(name, f"The trips have more than {MAX_RUNS:,} starts between them.", row)
 
 
-def read_transfers(files: FeedFiles) -> Transfers:
+def read_transfers(files: FeedFiles, listed: Collection[str], assumptions: Assumptions) -> Transfers:
+    """Those between two of the `listed` trips that one vehicle works."""
     pairs: dict[int | None, dict[tuple[str, str], None]] = {}
-    for _, (kind, one, other) in files.rows(
-        "transfers.txt", (), ("transfer_type", "from_trip_id", "to_trip_id"), inf
-    ):
-        if (number := whole_number(kind)) in (4, 5) and one and other:
+    columns = ("transfer_type", "from_trip_id", "to_trip_id")
+    for row, (kind, one, other) in files.rows("transfers.txt", (), columns, most=inf):
+        number = whole_number(kind or "0")
+        if number in (4, 5) and one in listed and other in listed:
             pairs.setdefault(number, {})[one, other] = None
+        elif number in (4, 5, None):
+            sentence = "Rows of transfers.txt with an unknown type or trip are passed over"
+            assumptions.add("row_left_out", sentence, str(row))
     return Transfers(in_seat=pairs.get(4, {}), alighting=pairs.get(5, {}))
 
 

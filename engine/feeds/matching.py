@@ -174,7 +174,7 @@ class Trips:
         name, starts = name_of(trip), read_time(trip.start_time)
         if trip.schedule_relationship in (_Trip.ADDED, _Trip.NEW, _Trip.DUPLICATED):
             raise NoMatch("added_trip", f"{name} is an extra one, which the timetable does not have.")
-        found = self._journeys_of(trip.trip_id) if trip.trip_id else self._by_route(trip, starts)
+        found = self._journeys_of(trip.trip_id.strip()) if trip.trip_id else self._by_route(trip, starts)
         if not found:
             raise NoMatch("unknown_trip", f"{name} is not in the timetable of {self.date}.")
         if trip.start_date:
@@ -216,7 +216,7 @@ class Trips:
 
     def candidates(self, journey: Journey, stop_id: str, sequence: int | None) -> Sequence[int]:
         """The calls that a report may mean. Real feeds misnumber stops more often than they misname them."""
-        station = self.station_of.get(stop_id)
+        station = self.station_of.get(stop_id.strip())
         named = range(len(journey.calls)) if station is None else journey.at_station.get(station, [])
         if station is not None and len(named) < 2:
             return named

@@ -62,6 +62,8 @@ def read_shapes(files: FeedFiles, wanted: Collection[str], assumptions: Assumpti
     except TableError as error:
         assumptions.add("shapes_left_out", f"Shapes are not used. {str(error).rstrip('.')}")
         return {}
+    lacking = sorted(name for name in wanted if name not in points)
+    assumptions.add_all("shapes_left_out", "Shapes that shapes.txt lacks are done without", lacking)
     return {name: np.array(sorted(rows))[:, 1:] for name, rows in points.items() if len(rows) > 1}
 
 

@@ -102,3 +102,8 @@ def test_modes_share_neither_tracks_nor_units(feeds):
     assert feeds.sections(imported) == {"AB", "BC", "AC"}
     plan = {train.id: train.legs for train in race(live(imported, "m1", "A", 25)).trains}
     assert plan["m2"][0].unit == plan["m1"][0].unit != plan["r2"][0].unit == plan["r1"][0].unit
+
+
+def test_a_transfer_that_names_no_trip_is_pointed_out(feeds):
+    imported = read(feeds, {"1": "A 07:00, B 07:10"}, transfers=IN_SEAT)
+    assert "unknown type or trip are passed over: 2." in feeds.said(imported)

@@ -47,7 +47,7 @@ def test_positions_and_distances_survive_an_export(feeds):
     railway = feeds.read(TRIPS, positions=BEND, options={"corrections": corrections}).railway
     again = import_gtfs(write_gtfs(railway), feeds.date).railway.network
     assert {station.id: (station.lat, station.lon) for station in again.stations} == BEND
-    assert [(s.km, "km" in s.inferred) for s in again.sections] == [(4.2, False), (3.489, True)]
+    assert [(s.km, "km" in s.inferred) for s in again.sections] == [(4.2, False), (3.49, True)]
 
 
 def test_along_any_tree_of_lines_sections_point_one_way_between_junctions():
