@@ -86,8 +86,12 @@ def import_gtfs(
         served = {stop_id for trip in trips.values() for stop_id in trip.stop_ids}
         station_of, places = group_stations(stops, served, assumptions)
         patterns, unsaid = {}, Assumptions()
+        mended: dict[object, list[Call] | None] = {}  # Other days mostly repeat the same rows.
         for trip in trips.values():
-            if calls := trip.calls(station_of, assumptions if trip.id in today else unsaid):
+            rows = tuple(trip.rows)
+            if trip.id in today or rows not in mended:
+                mended[rows] = trip.calls(station_of, assumptions if trip.id in today else unsaid)
+            if calls := mended[rows]:
                 name, block = trip.name[:500] or None, trip.block or None
                 patterns[trip.id] = Course(
                     trip.id, calls, trip.route, name, block, mode=trip.mode, shape=trip.shape

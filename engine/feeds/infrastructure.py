@@ -1,6 +1,7 @@
 """The least tracks and units that run a timetable under the default rules."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 from engine.feeds.corrections import Corrections
 from engine.feeds.draft import pair_of
@@ -24,8 +25,13 @@ def equip(request: Request, corrections: Corrections, min_tracks: int) -> None:
     """Give the request's network whatever tracks and units the corrections leave open."""
     day = read_day(request)
     planned = as_planned(day)
-    for station, facts, stock in zip(request.network.stations, day.stations, read_stocks(day), strict=True):
+    stocks = read_stocks(day)
+    for station, facts in zip(request.network.stations, day.stations, strict=True):
         stated = corrections.stations.get(station.id, {})
+        if station.id not in corrections.stations and _only_passed_through(day, facts, min_tracks):
+            station.tracks = min_tracks
+            continue
+        stock = stocks[facts.index]
         if "tracks" not in stated:
             station.tracks = _station_tracks(facts, planned, Stock(stock.total, free=stock.total), min_tracks)
         room = stock.assumed.total() if station.yard else station.tracks - station.units
@@ -48,6 +54,18 @@ def equip(request: Request, corrections: Corrections, min_tracks: int) -> None:
             section.tracks = _section_tracks(day, lanes, min_tracks)
 
 
+def _only_passed_through(day: Day, station: StationFacts, tracks: int) -> bool:
+    """Whether no train starts or ends here and so many tracks will do, as at most stations."""
+    arrivals = [event for event in station.events if event % 2]
+    if 2 * len(arrivals) != len(station.events) or any(
+        event + 1 not in day.train_of[event // 2].events for event in arrivals
+    ):
+        return False
+    taken = sorted(day.planned[event] for event in arrivals)
+    freed = sorted(day.planned[event + 1] + max(1, station.headway) for event in arrivals)
+    return all(later >= earlier for earlier, later in zip(freed, taken[tracks:], strict=False))
+
+
 def _station_tracks(station: StationFacts, planned: Schedule, stock: Stock, least: int) -> int:
     for tracks in range(least, MAX_TRACKS + 1):
         if not isinstance(use_station(station, planned, stock, Room(tracks)), Lack):
@@ -57,12 +75,21 @@ def _station_tracks(station: StationFacts, planned: Schedule, stock: Stock, leas
 
 def _section_tracks(day: Day, section: SectionFacts, least: int) -> int:
     legs = in_order(section.legs, day.planned)
+    if least >= USUAL_TRACKS and all(_follow_each_other(day, section, legs, way) for way in (True, False)):
+        return least
     clashes = find_clashes(day, section, legs, day.planned, Lanes())
     for tracks in range(max(least, _most_at_once(clashes)), MAX_TRACKS + 1):
         trial = replace(section, tracks=tracks, directions=["both"] * tracks)
         if colour(track_options(day, trial, legs, Lanes(), tidy=False), clashes) is not None:
             return tracks
     raise _too_busy(section.name)
+
+
+def _follow_each_other(day: Day, section: SectionFacts, legs: list[int], forward: bool) -> bool:
+    """Whether one track carries a direction, as it does on most sections."""
+    times, own = day.planned, [2 * leg for leg in legs if day.forward[leg] == forward]
+    gaps = (min(times[b] - times[a], times[b + 1] - times[a + 1]) for a, b in pairwise(own))
+    return all(gap >= section.headway_same for gap in gaps)
 
 
 def _most_at_once(clashes: list[list[int]]) -> int:

@@ -6,6 +6,7 @@ a way not much longer, which they could cover in their time by not stopping. Whe
 a hop, the stations that its path passes settle the matter.
 """
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from heapq import heappop, heappush
@@ -184,12 +185,12 @@ class Line:
 
 
 def _read_hops(courses: Iterable[Course]) -> dict[Pair, _Hop]:
-    hops: dict[Pair, _Hop] = {}
+    hops: dict[Pair, _Hop] = defaultdict(_Hop)
     patterns: dict[tuple[str, ...], list[_Hop]] = {}
     for course in courses:
         pattern = tuple([call.station for call in course.calls])
         if pattern not in patterns:
-            patterns[pattern] = [hops.setdefault(pair_of(*ends), _Hop()) for ends in pairwise(pattern)]
+            patterns[pattern] = [hops[pair_of(*ends)] for ends in pairwise(pattern)]
         own, first, left = patterns[pattern], 0, 0
         for last, call in enumerate(course.calls):
             if call.arrival is not None:
@@ -198,7 +199,7 @@ def _read_hops(courses: Iterable[Course]) -> dict[Pair, _Hop]:
                     hop.routes.add(course.route)
                 first, left = last, call.departure or 0
     _find_stopping_trains(hops, patterns)
-    return hops
+    return dict(hops)
 
 
 def _find_stopping_trains(hops: dict[Pair, _Hop], patterns: Iterable[tuple[str, ...]]) -> None:

@@ -53,7 +53,7 @@ def read_shapes(files: FeedFiles, wanted: Collection[str], assumptions: Assumpti
                 if (count := count + 1) > MAX_POINTS:
                     raise TableError("shapes.txt", f"The shapes have more than {MAX_POINTS:,} points.", row)
                 try:
-                    number, north, east = (float(cell.replace(",", ".").replace("−", "-")) for cell in cells)
+                    number, north, east = map(_number, cells)
                 except ValueError:
                     north = east = inf
                 if not (abs(north) <= 90 and abs(east) <= 180):
@@ -64,7 +64,12 @@ def read_shapes(files: FeedFiles, wanted: Collection[str], assumptions: Assumpti
         return {}
     lacking = sorted(name for name in wanted if name not in points)
     assumptions.add_all("shapes_left_out", "Shapes that shapes.txt lacks are done without", lacking)
-    return {name: np.array(sorted(rows))[:, 1:] for name, rows in points.items() if len(rows) > 1}
+    shapes = {name: np.array(sorted(rows))[:, 1:] for name, rows in points.items()}
+    return {name: shape[[True, *np.diff(shape, axis=0).any(axis=1)]] for name, shape in shapes.items()}
+
+
+def _number(cell: str) -> float:
+    return float(cell.replace(",", ".").replace("−", "-"))
 
 
 def worth_tracing(patterns: Sequence[Course]) -> list[Course]:
@@ -92,19 +97,28 @@ def trace(
     """`stated` are the hops' differences in `shape_dist_traveled`."""
     paths = Paths()
     lengths: dict[Pair, float] = {}
+    tracks = {name: (_Track(shape), _Track(shape[::-1])) for name, shape in shapes.items()}
+    traced: set[tuple[str, Pair]] = set()
     for course in patterns:
-        shape, stations = shapes.get(course.shape), [call.station for call in course.calls]
+        stations = [call.station for call in course.calls]
         positions = [position for station in stations if (position := places[station].position)]
-        # A shape with a point for each stop only joins the stops, and says nothing of the track.
-        if shape is None or len(positions) < len(stations) or len(np.unique(shape, axis=0)) <= len(stations):
+        if course.shape not in tracks or len(positions) < len(stations):
             continue
-        fits = [(_follow(each, positions), each) for each in (shape, shape[::-1])]
-        marks, shape = min(fits, key=lambda fit: sum(away for _, away in fit[0]))
+        track, backwards = tracks[course.shape]
+        if len(track.points) <= len(stations):  # It only joins the stops, and says nothing of the track.
+            continue
+        marks = track.follow(positions)
+        if any(away > BESIDE_METRES for _, away in marks):
+            other_way = backwards.follow(positions)
+            if sum(away for _, away in other_way) < sum(away for _, away in marks):
+                track, marks = backwards, other_way
+        shape = track.points
         for (one, (start, off)), (other, (end, other_off)) in pairwise(zip(stations, marks, strict=True)):
             pair, straight = pair_of(one, other), places[one].metres_to(places[other]) or 0
-            if max(off, other_off) > ASTRAY_METRES or end <= start:
+            if max(off, other_off) > ASTRAY_METRES or end <= start or (course.shape, pair) in traced:
                 continue
-            path = np.array([_at(shape, start), *shape[int(start) + 1 : int(end) + 1], _at(shape, end)])
+            traced.add((course.shape, pair))
+            path = np.vstack([_at(shape, start), shape[int(start) + 1 : int(end) + 1], _at(shape, end)])
             metres = max(straight, float(_beside(path, positions[0])[2].sum()))
             # Feeds lend a route's shape to trips that take a short cut, so the shortest drawing is believed.
             if metres < lengths.get(pair, inf):
@@ -136,18 +150,32 @@ def _beside(path: Points, position: tuple[float, float]) -> tuple[Points, Points
     return np.hypot(*(starts + steps * shares[:, None]).T), shares, lengths
 
 
-def _follow(shape: Points, positions: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    """For each stop in turn: where it is on the shape, counted in points, and how far away."""
-    marks, segment = [], 0
-    for position in positions:
-        away, shares, _ = _beside(shape[segment:], position)
-        nearest = int(np.argmax(away <= away.min() + _SECOND_PASS_METRES))
-        while nearest + 1 < len(away) and away[nearest + 1] < away[nearest]:
-            nearest += 1
-        marks.append((segment + nearest + float(shares[nearest]), float(away[nearest])))
-        if away[nearest] <= ASTRAY_METRES:
-            segment += nearest
-    return marks
+class _Track:
+    def __init__(self, points: Points) -> None:
+        self.points = points
+        self._places: dict[tuple[tuple[float, float], int], tuple[int, float, float]] = {}
+
+    def follow(self, positions: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        """For each stop in turn: where it is on the shape, counted in points, and how far away."""
+        marks, passed = [], 0
+        for position in positions:
+            segment, share, away = self._nearest(position, 0)
+            if segment < passed:
+                segment, share, away = self._nearest(position, passed)
+            marks.append((segment + share, away))
+            if away <= ASTRAY_METRES:
+                passed = segment
+        return marks
+
+    def _nearest(self, position: tuple[float, float], first: int) -> tuple[int, float, float]:
+        """From segment `first` on. Of two passes, the earlier."""
+        if (position, first) not in self._places:
+            away, shares, _ = _beside(self.points[first:], position)
+            index = int(np.argmax(away <= away.min() + _SECOND_PASS_METRES))
+            while index + 1 < len(away) and away[index + 1] < away[index]:
+                index += 1
+            self._places[position, first] = first + index, float(shares[index]), float(away[index])
+        return self._places[position, first]
 
 
 def _at(shape: Points, mark: float) -> Points:
