@@ -18,13 +18,13 @@ from engine.feeds.passing import lay_out
 from engine.feeds.shapes import Paths
 from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.reading import read_day
+from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.report.warnings import list_warnings
 from schemas.clock import Clock, TimeZone
 from schemas.composition import MAX_KM
 from schemas.feeds import Imported
 from schemas.network import MAX_STATIONS, MAX_TRACKS, Network
-from schemas.request import Request
-from schemas.timetable import Railway, Timetable
+from schemas.timetable import Railway, Timetable, Train
 
 MAX_DEPARTURES_AN_HOUR = 600
 """From one station. The world's busiest have under half as many."""
@@ -56,7 +56,7 @@ def assemble(
     corrections, paths = tables.resolve(places, assumptions), paths or Paths()
     lines = _corrected_lines(patterns, places, corrections, paths, assumptions)
     ordered = sorted(_typed(courses, assumptions), key=lambda course: (course.calls[0].departure, course.id))
-    trains = [lay_out(course, lines[course.mode]) for course in ordered]
+    trains = [_train(course, lines[course.mode]) for course in ordered]
     turns = {
         s: n for s, n in (quick_turns or {}).items() if "turn_direct" not in corrections.stations.get(s, {})
     }
@@ -65,15 +65,16 @@ def assemble(
     try:
         timetable = Timetable.model_validate({"date": date, "timezone": timezone, "trains": trains})
         network = _bare_network(timetable, places, corrections, paths, turns)
-        request = Request.model_validate({"network": network, "timetable": timetable})
     except ValidationError as error:
-        raise _unfit(error, trains) from None
+        raise _unfit(error) from None
+    railway = Railway.model_construct(network=network, timetable=timetable)
+    request = PreparedDay(railway).request({})
     equip(request, corrections, min_tracks)
     _describe(request, places, corrections, min_tracks, assumptions)
     # What is inferred fits the timetable by construction.
     stated = corrections.stations or corrections.sections
     return Imported.model_construct(
-        railway=Railway.model_construct(network=network, timetable=timetable),
+        railway=railway,
         assumptions=assumptions.notices(),
         conflicts=list_warnings(Inherited(read_day(request))) if stated else [],
     )
@@ -171,13 +172,17 @@ def _bare_section(ends: Pair, places: Mapping[str, Place], paths: Paths) -> dict
     return section | {"km": min(round(metres / 1000, 2), MAX_KM)}
 
 
-def _unfit(error: ValidationError, trains: list[dict[str, Any]]) -> FeedError:
+def _train(course: Course, line: Line) -> Train:
+    try:
+        return Train.model_validate(lay_out(course, line))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise FeedError(f"Train {course.id[:60]!r}, {fault['loc'][-1]}: {fault['msg']}") from None
+
+
+def _unfit(error: ValidationError) -> FeedError:
     fault = error.errors()[0]
-    where = fault["loc"]
-    subject = ".".join(map(str, where))
-    if len(where) > 2 and where[0] == "trains" and isinstance(where[1], int):
-        subject = f"Train {trains[where[1]]['id'][:60]!r}, {where[-1]}"
-    return FeedError(f"{subject}: {fault['msg']}")
+    return FeedError(f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}")
 
 
 def _describe(

@@ -100,6 +100,9 @@ def import_gtfs(
         shapes = read_shapes(files, {course.shape for course in drawn}, assumptions)
 
     distances = dict(hop for name in reversed(patterns) for hop in trips[name].distances(station_of))
+    mended.clear()
+    for trip in trips.values():
+        trip.rows.clear()  # Their memory then serves for the trains.
     behind = {day: _seconds_between(day, date, timezone) for day in days}
     courses = _within_limits(
         course
