@@ -65,7 +65,9 @@ def read_shapes(files: FeedFiles, wanted: Collection[str], assumptions: Assumpti
     lacking = sorted(name for name in wanted if name not in points)
     assumptions.add_all("shapes_left_out", "Shapes that shapes.txt lacks are done without", lacking)
     shapes = {name: np.array(sorted(rows))[:, 1:] for name, rows in points.items()}
-    return {name: shape[[True, *np.diff(shape, axis=0).any(axis=1)]] for name, shape in shapes.items()}
+    return {
+        name: shape[np.append(True, np.diff(shape, axis=0).any(axis=1))] for name, shape in shapes.items()
+    }
 
 
 def _number(cell: str) -> float:
