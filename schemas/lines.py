@@ -41,6 +41,8 @@ class LinesRequest(Territory):
     """Default: generated from the quickest routes between termini."""
     fixed_cost: Quantity = 0
     """Of each line that runs."""
+    min_line_frequency: Frequency = 1
+    """A line that runs has this many trains, or as many as today has on its quietest section."""
     budget: Quantity | None = None
     """The most that the plan may cost."""
     objective: LinesObjective = "cost"

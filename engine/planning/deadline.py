@@ -10,7 +10,7 @@ from typing import Any
 from engine import mip
 
 POLL_SECONDS = 0.1
-ADMITTING_SECONDS = 2
+MAX_ADMITTING_SECONDS = 2
 
 
 class _Stop:
@@ -34,6 +34,10 @@ class Deadline:
     @classmethod
     def after(cls, seconds: float, should_stop: Callable[[], bool] = bool) -> "Deadline":
         return cls(monotonic() + seconds, _Stop(should_stop))
+
+    @classmethod
+    def for_admitting(cls, time_limit: float) -> "Deadline":
+        return cls.after(min(MAX_ADMITTING_SECONDS, time_limit / 10))
 
     def left(self) -> float:
         return 0 if self.stopped() else max(0, self.at - monotonic())

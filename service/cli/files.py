@@ -1,7 +1,8 @@
 """Users' JSON files, refused in the words that the API uses."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -38,9 +39,18 @@ def read_document(path: Path, encoding: str | None) -> Any:
 def as_model(
     path: Path, document: Any, model: type[ModelT], admit: Callable[[ModelT], None] | None = None
 ) -> ModelT:
-    from service.intake import Invalid, take_in
+    from service.intake import take_in
+
+    with refusing(path):
+        return take_in(document, model, admit)
+
+
+@contextmanager
+def refusing(path: Path) -> Iterator[None]:
+    """Inside this block what is `Invalid` ends the command."""
+    from service.intake import Invalid
 
     try:
-        return take_in(document, model, admit)
+        yield
     except Invalid as invalid:
         refuse(*(": ".join(filter(None, (str(path), e.pointer, e.detail))) for e in invalid.errors))

@@ -8,7 +8,7 @@ import typer
 
 from service.cli import planning
 from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
-from service.cli.files import EncodingOption, as_model, read_document
+from service.cli.files import EncodingOption, as_model, read_document, refusing
 from service.cli.pesp import figure, period_demand, save_day
 from service.cli.railway import NOT_STORED, StoredNetwork, as_tool_takes, takes_network
 from service.cli.terminal import NO_PLAN, JsonFlag, refuse, say
@@ -51,11 +51,11 @@ def lines(
     as_json: JsonFlag = False,
 ) -> None:
     """Choose lines and frequencies that carry the demand and have a periodic timetable."""
-    from engine.planning.lines.admission import admit
     from engine.planning.lines.planner import plan_lines
     from engine.planning.lines.plot import plot_lines
     from schemas.lines import LinesRequest
     from schemas.periodic import FromRailway
+    from service.intake import explained
 
     planning.check_outputs([source, *demand.paths], plot, plan, timetable, gtfs)
     flags = {"objective": objective, "budget": budget, "capacity": capacity, "time_limit": time_limit}
@@ -74,10 +74,11 @@ def lines(
         # LinTim's least frequencies follow from its own demand and capacity.
         if recompute_loads or (source and source.is_dir() and (demand.demand or capacity)):
             _forget(document, "min_frequency")
-    request = as_model(name, document, LinesRequest, admit)
+    request = as_model(name, document, LinesRequest)
     if (timetable or gtfs) and not request.needs_timetable:
         refuse("--timetable and --gtfs need a timetable, and only lines were asked for.")
-    result = plan_lines(planning.in_time(request), planning.stop_on_interrupt())
+    with refusing(name), explained(LinesRequest):
+        result = plan_lines(planning.in_time(request), planning.stop_on_interrupt())
     if as_json:
         print(result.model_dump_json(ensure_ascii=True))
     else:

@@ -7,7 +7,7 @@ import typer
 
 from service.cli import planning
 from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
-from service.cli.files import EncodingOption, as_model
+from service.cli.files import EncodingOption, as_model, refusing
 from service.cli.railway import NOT_STORED, StoredNetwork, as_tool_takes, takes_network
 from service.cli.terminal import NO_PLAN, JsonFlag, note, refuse, say
 
@@ -43,10 +43,10 @@ def pesp(
     as_json: JsonFlag = False,
 ) -> None:
     """Make a periodic timetable for a line plan, or for bare activities. Ctrl-C keeps the best so far."""
-    from engine.planning.periodic.admission import admit
     from engine.planning.periodic.plot import plot_timetable
     from engine.planning.periodic.timetabling import solve_pesp
     from schemas.periodic import FromRailway, PespRequest
+    from service.intake import explained
 
     planning.check_outputs([file, *demand.paths], plot, timetable, gtfs)
     name = stored.name(file)
@@ -59,13 +59,14 @@ def pesp(
             refuse(f"{name}: --demand needs a line plan or a railway.")
         document["plan"]["demand"] = period_demand(name, document["plan"], demand, encoding)
     document = planning.with_flags(document, PespRequest, objective=objective, time_limit=time_limit)
-    request = as_model(name, document, PespRequest, admit)
+    request = as_model(name, document, PespRequest)
     if (timetable or gtfs) and not request.plan:
         refuse(
             f"{file}: Bare activities have no stations or trains; --timetable and --gtfs need a line plan."
         )
     note(f"Searching for up to {request.time_limit:g} s.")
-    result = solve_pesp(planning.in_time(request), planning.stop_on_interrupt())
+    with refusing(name), explained(PespRequest):
+        result = solve_pesp(planning.in_time(request), planning.stop_on_interrupt())
     if as_json:
         print(result.model_dump_json(ensure_ascii=True))
     else:

@@ -1,7 +1,5 @@
 """Where a planning command gets its railway: from a file, or from a stored network."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from service.cli.demand import NO_DEMAND, DemandFiles
+from service.cli.files import refusing
 from service.cli.options import sharing
 from service.cli.startup import DataDirOption, RedisUrlOption
 from service.cli.terminal import refuse
@@ -67,14 +66,3 @@ def as_tool_takes(source: Path, document: Any, model: "type[BaseModel]") -> Any:
 
 NOT_STORED = StoredNetwork()
 takes_network = sharing("stored", StoredNetwork)
-
-
-@contextmanager
-def refusing(source: Path) -> Iterator[None]:
-    """Inside this block what is `Invalid` ends the command."""
-    from service.intake import Invalid
-
-    try:
-        yield
-    except Invalid as invalid:
-        refuse(*(": ".join(filter(None, (str(source), e.pointer, e.detail))) for e in invalid.errors))

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from engine.planning.deadline import ADMITTING_SECONDS, NO_DEADLINE, Deadline
+from engine.planning.deadline import NO_DEADLINE, Deadline
 from engine.planning.lines.demand import Market
 from engine.planning.lines.pool import PoolLine, fits, read_pool
 from engine.planning.periodic.timing import Timing
@@ -14,7 +14,7 @@ from schemas.periodic import MAX_PERIOD_STEPS
 def admit(request: LinesRequest) -> None:
     """What takes longer than this to find is left for the search to report."""
     with suppress(TimeoutError):
-        prepare(request, Deadline.after(ADMITTING_SECONDS))
+        prepare(request, Deadline.for_admitting(request.time_limit))
 
 
 def prepare(request: LinesRequest, deadline: Deadline = NO_DEADLINE) -> tuple[Market, list[PoolLine]]:

@@ -40,6 +40,7 @@ def _riding_minutes(request: LinesRequest, stations: list[str]) -> float:
 
 def _check_lines(request: LinesRequest, result: LinesResult) -> Faults:
     pool, cost = {candidate.id: candidate for candidate in request.pool or ()}, 0.0
+    today = {frozenset((s.from_, s.to)): s.today for s in result.sections}
     for line in result.lines:
         given = pool.get(line.id)
         if any(hop not in request.section_between for hop in pairwise(line.stations)):
@@ -47,6 +48,9 @@ def _check_lines(request: LinesRequest, result: LinesResult) -> Faults:
             return
         if pool and (not given or given.stations != line.stations or line.frequency > given.max_frequency):
             yield "pool", f"The pool does not allow line {line.id} as it runs."
+        known = (today[frozenset(hop)] for hop in pairwise(line.stations))
+        if line.frequency < min([request.min_line_frequency, *(n // 1 for n in known if n is not None)]):
+            yield "min_line_frequency", f"Line {line.id} runs too seldom."
         round_trip = 2 * (_riding_minutes(request, line.stations) + request.rules.turn)
         cost += line.frequency * (given.cost if given and given.cost is not None else round_trip)
         cost += given.fixed_cost if given and given.fixed_cost is not None else request.fixed_cost

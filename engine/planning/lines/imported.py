@@ -16,11 +16,19 @@ from engine.planning.periodic.service import measure
 from schemas.base import Fault, refuse
 from schemas.clock import Clock
 from schemas.lines import LinesRequest
-from schemas.periodic import MAX_SERVICE_HOUR, MAX_STATIONS, Demand, FromRailway, LinePlan, Territory
+from schemas.periodic import (
+    MAX_FREQUENCY,
+    MAX_SERVICE_HOUR,
+    MAX_STATIONS,
+    Demand,
+    FromRailway,
+    LinePlan,
+    Territory,
+)
 from schemas.timetable import Railway, Train
 
 KEPT_TRAINS_AN_HOUR = 4
-"""A section keeps today's trains up to this many, however few ride them."""
+"""Sections and lines keep today's trains up to this many, however few ride them."""
 MAIN_SECTIONS = 0.25
 """The share of the highest load from which a section shows what a train carries."""
 
@@ -39,7 +47,8 @@ def lines_request(railway: Railway, stated: Mapping[str, Any]) -> dict[str, Any]
         for section, service, trains in zip(fields["sections"], market.services, running, strict=True):
             if floor(trains) and (least := min(kept, floor(trains))) > service.load / capacity:
                 section["min_frequency"] = least
-        notes.append(f"Every section keeps today's trains, up to {kept} a period, however few ride them.")
+        fields.setdefault("min_line_frequency", min(kept, MAX_FREQUENCY))
+        notes.append(f"Sections and lines keep today's frequency, up to {kept} a period, however few ride.")
     if fields.get("objective", "cost") != "cost" and "budget" not in fields and request.today:
         costs = (line.trains * market.round_trip(market.path(line.stations)) for line in request.today.lines)
         fields["budget"] = ceil(sum(costs))

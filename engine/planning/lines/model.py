@@ -40,6 +40,12 @@ def choose(market: Market, pool: list[PoolLine], given_up: Sequence[Revision], d
     for revision in given_up:
         _avoid(model, revision, frequency)
     ridership = None
+    cheapest = []
+    if request.objective == "direct" and request.today:
+        # A real network's riders can take the solver longer than it has to find any plan.
+        model.setObjective(cost)
+        cheapest = _solution(model) if deadline.share(0.2).solve(model).has_solution else []
+        model.freeTransform()
     if request.objective != "cost":
         running = [(line, frequency[line.id]) for line in pool if line.most]
         ridership = Ridership(model, market, running, changing=request.objective == "travel_time")
@@ -50,6 +56,8 @@ def choose(market: Market, pool: list[PoolLine], given_up: Sequence[Revision], d
 
     direct = request.objective == "direct"
     model.setObjective(ridership.value if ridership else cost, "maximize" if direct else "minimize")
+    if cheapest:
+        mip.start_from(model, cheapest)
     outcome = deadline.solve(model)
     if outcome.objective is None:
         return Choice(outcome, [])
@@ -99,11 +107,11 @@ def seat(
 
 
 def _cost(model: Any, line: PoolLine, frequency: Any) -> Any:
-    if not line.fixed_cost:
+    if not line.fixed_cost and line.least == 1:
         return line.cost * frequency
     runs = model.addVar(vtype="B")
     model.addCons(frequency <= line.most * runs)
-    model.addCons(frequency >= runs)
+    model.addCons(frequency >= line.least * runs)
     return line.cost * frequency + line.fixed_cost * runs
 
 

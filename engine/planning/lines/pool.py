@@ -7,6 +7,7 @@ from itertools import combinations, islice
 
 from engine.planning.lines.demand import Market
 from schemas.lines import Candidate
+from schemas.periodic import MAX_FREQUENCY
 
 USUAL_TERMINI = 16
 """Where ends and junctions are fewer, the stations at which the load changes most make up the number."""
@@ -25,6 +26,8 @@ class PoolLine:
     fixed_cost: float
     most: int
     """The highest frequency that it and its sections allow."""
+    least: int = 1
+    """If it runs at all."""
 
     def cost_at(self, frequency: int) -> float:
         return self.fixed_cost + self.cost * frequency if frequency else 0
@@ -38,7 +41,9 @@ def read_pool(market: Market) -> list[PoolLine]:
         cost = market.round_trip(path) if candidate.cost is None else candidate.cost
         fixed_cost = request.fixed_cost if candidate.fixed_cost is None else candidate.fixed_cost
         most = min(candidate.max_frequency, *(market.services[index].max_frequency for index in sections))
-        pool.append(PoolLine(candidate.id, candidate.stations, path, sections, cost, fixed_cost, most))
+        quietest = min(market.todays_trains[index] for index in sections) if request.today else MAX_FREQUENCY
+        least = max(1, min(request.min_line_frequency, int(quietest)))
+        pool.append(PoolLine(candidate.id, candidate.stations, path, sections, cost, fixed_cost, most, least))
     return pool
 
 
@@ -62,9 +67,10 @@ def _generate(market: Market) -> list[Candidate]:
                 riders[min(origin, destination), max(origin, destination)] += bound_for[destination]
         pairs = sorted({*riders, *pairs}, key=lambda pair: (-riders[pair], pair))
     paths = [market.quickest(start, end) for start, end in pairs[:MAX_GENERATED]]
-    for line in market.request.today.lines if market.request.today else ():
-        if (own := list(market.path(line.stations))) not in paths and own[::-1] not in paths:
-            paths.append(own)
+    if market.request.today:
+        paths = _as_trains_run(
+            paths, [list(market.path(line.stations)) for line in market.request.today.lines]
+        )
     covered = {section for path in paths for section in market.sections(path)}
     for (start, end), section in market.section.items():
         if section not in covered and (path := _through(market, start, end, ends)):
@@ -75,6 +81,20 @@ def _generate(market: Market) -> list[Candidate]:
         Candidate.model_construct(id=f"L{number}", stations=[ids[station] for station in path])
         for number, path in enumerate(paths, start=1)
     ]
+
+
+def _as_trains_run(paths: list[list[int]], today: list[list[int]]) -> list[list[int]]:
+    """Today's lines, and the paths that go through each station as one of them does.
+
+    Any other move may need a reversal, or lead onto the tracks of another mode.
+    """
+
+    def moves(path: list[int]) -> set[tuple[int, ...]]:
+        return {tuple(path[start : start + 3]) for start in range(len(path) - 2)}
+
+    known = {move for path in today for way in (path, path[::-1]) for move in moves(way)}
+    new = (path for path in paths if moves(path) <= known and path not in today and path[::-1] not in today)
+    return [*today, *new]
 
 
 def _termini(market: Market) -> list[int]:

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from engine.planning.deadline import ADMITTING_SECONDS, NO_DEADLINE, Deadline
+from engine.planning.deadline import NO_DEADLINE, Deadline
 from engine.planning.periodic.activities import Builder, most_activities
 from engine.planning.periodic.events import Activity, EventNetwork
 from schemas.base import Fault, refuse
@@ -12,7 +12,7 @@ from schemas.periodic import MAX_ACTIVITIES, MAX_PERIOD_STEPS, GivenNetwork, Lin
 def admit(request: PespRequest) -> None:
     """What takes longer than this to find is left for the search to report."""
     with suppress(TimeoutError):
-        prepare(request, Deadline.after(ADMITTING_SECONDS))
+        prepare(request, Deadline.for_admitting(request.time_limit))
 
 
 def prepare(request: PespRequest, deadline: Deadline = NO_DEADLINE) -> tuple[EventNetwork, Builder | None]:
