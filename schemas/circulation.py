@@ -266,6 +266,7 @@ class LineToday(LineFigures):
     """The service that the line runs now, for comparison."""
 
     fleet: int | None = None
+    """The most trains that are running or turning at once."""
     departures: int | None = None
     shortest_interval: int | None = None
     longest_interval: int | None = None

@@ -18,8 +18,8 @@ from service.conditions import with_detail
 from service.http import Body, PageSize, TheBody, TheStore, TheWish, Wish, while_wanted
 from service.idempotency import Posting, ThePosting
 from service.incidents import tag_of_incident
-from service.intake import take_in
 from service.openapi import request_body, request_schema
+from service.planning import post_plan, take_plan
 from service.problems import documented
 from service.records import find
 from workers import jobs
@@ -62,12 +62,9 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
     result: Any = kind.result | None
     name = noun.title().replace(" ", "").replace("-", "")
 
-    def check(store: Store, document: Any) -> Any:
-        return take_in(document, kind.request, kind.admit)
-
     more = extension or Extension(
-        submit=lambda store, document, ticket: jobs.submit(store, kind, check(store, document), None, ticket),
-        check=check,
+        submit=lambda store, document, ticket: post_plan(store, kind, document, ticket),
+        check=lambda store, document: take_plan(store, kind, document),
         body=request_body(kind),
         listed=JobSummary,
         shown=create_model(name, __base__=Job, result=(result, None)),

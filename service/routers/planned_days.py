@@ -16,6 +16,7 @@ from schemas.request import Request
 from service.http import TheStore
 from service.problems import Refusal, documented
 from service.records import find
+from service.routers import planning
 from workers.circulation import CIRCULATE
 from workers.kind import JobKind
 from workers.lines import LINES
@@ -86,5 +87,6 @@ def _router(kind: JobKind[Any, Any], read_day: Callable[[bytes, bytes], _Day | N
 
 
 router = APIRouter()
+router.include_router(planning.router)
 for _kind, _read_day in ((CIRCULATE, _circulate_day), (LINES, _lines_day), (PESP, _pesp_day)):
     router.include_router(_router(_kind, _read_day))

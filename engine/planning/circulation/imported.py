@@ -158,13 +158,10 @@ def _departures(trains: Sequence[Train], way: Route) -> list[int]:
 
 
 def _fleet(trains: Sequence[Train]) -> int:
-    """The fewest units that work these trains alone, with no empty runs."""
-    changes: dict[str, Counter[int]] = defaultdict(Counter)
-    turn = round(60 * Rules().turn_direct)
-    for first, *_, last in (train.stops for train in trains):
-        changes[first.station][first.departure or 0] += 1
-        changes[last.station][(last.arrival or 0) + turn] -= 1
-    return sum(max(accumulate((n for _, n in sorted(own.items())), initial=0)) for own in changes.values())
+    """The most that are running or turning at once, which no fleet for them can be below."""
+    changes = Counter(train.stops[0].departure or 0 for train in trains)
+    changes.subtract((train.stops[-1].arrival or 0) + round(60 * Rules().turn_direct) for train in trains)
+    return max(accumulate(count for _, count in sorted(changes.items())))
 
 
 def _diagram(trains: Sequence[Train], loads: Mapping[str, list[float]]) -> list[dict[str, Any]]:
