@@ -66,3 +66,8 @@ groups:
         for: 15m
         labels: {severity: ticket}
         annotations: {summary: Webhooks have been undelivered for a quarter of an hour.}
+      - alert: RailmendFeedFailing
+        expr: max by (status) (railmend_feeds{status=~"stale|empty|unmatched"}) > 0
+        for: 2m
+        labels: {severity: page}
+        annotations: {summary: "A live feed is {{ $labels.status }}; railmend_feed_status names its network."}

@@ -149,3 +149,15 @@ tests:
         exp_alerts:
           - exp_labels: {severity: ticket}
             exp_annotations: {summary: "Webhooks have been undelivered for a quarter of an hour."}
+  - name: one empty message is no failing feed
+    interval: 1m
+    input_series:
+      - {series: 'railmend_feeds{status="fresh"}', values: 1x20}
+      - {series: 'railmend_feeds{status="empty"}', values: 0 1 0x7 1x10}
+    alert_rule_test:
+      - {eval_time: 4m, alertname: RailmendFeedFailing}
+      - eval_time: 14m
+        alertname: RailmendFeedFailing
+        exp_alerts:
+          - exp_labels: {severity: page, status: empty}
+            exp_annotations: {summary: "A live feed is empty; railmend_feed_status names its network."}

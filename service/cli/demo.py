@@ -12,6 +12,9 @@ from service.cli.terminal import NO_PLAN, JsonFlag, note, refuse, say
 WAIT_SECONDS = 120
 PASSENGER_SEARCH_SECONDS = 10
 NETWORK = "retiro-tigre"
+TIMEZONE = "America/Argentina/Buenos_Aires"
+SIMULATED = 7 * 3600, 23 * 3600
+SPEED = 10
 
 
 def demo(
@@ -20,7 +23,7 @@ def demo(
         bool | None,
         typer.Option(
             "--serve/--no-serve",
-            help="Keep the page up until Ctrl-C. Default: at a terminal, without --json.",
+            help="Then run a simulated day. Default: at a terminal, without --json.",
             show_default=False,
         ),
     ] = None,
@@ -51,15 +54,33 @@ def demo(
             sys.stdout.flush()
             note("")
             if not serve:
-                note("`railmend demo --serve` keeps the service up, with its plans on the dispatcher's page.")
+                note("`railmend demo --serve` goes on to a simulated day, on the dispatcher's page.")
                 return
             with suppress(KeyboardInterrupt):
                 for name, incident in incidents.items():
                     note(f"The plan for {name}: {service.url}/#/incidents/{incident['id']}")
+                note(f"A simulated day on this line, for you to dispatch: {service.url}/")
                 note("Ctrl-C stops the service and forgets its incidents.")
+                _simulate(service.url)
                 service.process.wait()
     except CannotStart as error:
         refuse(str(error))
+
+
+def _simulate(url: str) -> None:
+    import httpx
+
+    from engine.following.mishaps import draw_mishaps
+    from service.following.practice import Practice, Refused
+    from service.following.running import run_day
+
+    try:
+        with httpx.Client(base_url=url, timeout=WAIT_SECONDS, trust_env=False) as http:
+            day = Practice(http, NETWORK, SIMULATED[0])
+            day.expect(draw_mishaps(day.prepared.railway, 1, *SIMULATED))
+            run_day(day, SIMULATED[1], SPEED, accept=False, say=note)
+    except (Refused, httpx.HTTPError) as error:
+        note(f"The simulation has stopped: {error}")
 
 
 def _solve(url: str, example: dict[str, Any], objectives: list[str]) -> dict[str, Any]:
@@ -80,7 +101,8 @@ def _solve(url: str, example: dict[str, Any], objectives: list[str]) -> dict[str
             return response.json()
 
         railway = {part: example[part] for part in ("network", "timetable")}
-        post("/v1/networks", {"id": NETWORK, "name": "Retiro–Tigre", **railway})
+        timetable = railway["timetable"] | {"timezone": TIMEZONE}
+        post("/v1/networks", {"id": NETWORK, "name": "Retiro–Tigre", **railway, "timetable": timetable})
         demand = [flow.model_dump(mode="json") for flow in estimate_demand(Railway.model_validate(railway))]
         own: dict[str, dict[str, Any]] = {
             # Only the passengers objective estimates demand by itself, and both plans are to be judged alike.

@@ -8,6 +8,7 @@ day.accept(day.settle())
 import datetime as dt
 import random
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from time import sleep
@@ -124,11 +125,11 @@ class Practice(Network):
         self.plan: Result | None = None
         """The one that the trains obey."""
         self.say: Callable[[str], None] = lambda text: None
-        self._feed, self._chance = SimulatedFeed(self.simulator), random.Random(seed)
+        self.feed, self.chance = SimulatedFeed(self.simulator), random.Random(seed)
         self._obeyed: tuple[str, int | None] | None = None
         self._agenda: list[tuple[int, Callable[[], None]]] = []
         self._own: set[str] = set()
-        self.push(self._feed.message().SerializeToString())
+        self.push(self.feed.message().SerializeToString())
 
     @property
     def now(self) -> Clock:
@@ -142,7 +143,7 @@ class Practice(Network):
         """Trains take the accepted plan, run for so long, and send one message. Then staff report."""
         self._obey(self.situation(trains=False))
         self.simulator.advance(self.now + seconds)
-        receipt = self.push(self._feed.message().SerializeToString())
+        receipt = self.push(self.feed.message().SerializeToString())
         while due := [item for item in self._agenda if item[0] <= self.now]:
             self._agenda.remove(first := min(due, key=lambda item: item[0]))
             first[1]()
@@ -171,7 +172,7 @@ class Practice(Network):
             told = {"end": str(Clock(mishap.told_end))} if (mishap.told_end or 0) > self.now else {}
             self._report(mishap, {"blockades": [place | told]})
             return
-        train = mishap.train or self.simulator.some_train(self._chance)
+        train = mishap.train or self.simulator.some_train(self.chance)
         if train and (breakdown := self.simulator.break_down(train, mishap.end)):
             self.say(f"Train {self.prepared.train_by_id[train].name or train} stops with a fault.")
             self._agenda.append((self.now + CALLS_IN_SECONDS, partial(self._call_in, mishap, breakdown)))
@@ -192,8 +193,8 @@ class Practice(Network):
             self._agenda.append((time, partial(self._act, action, incident["id"])))
 
     def _act(self, action: str, incident: str) -> None:
-        done = self.call("POST", f"/v1/incidents/{incident}/{action}")
-        self.say(f"Staff {action}: {done['title']}.")
+        with suppress(Refused):  # A dispatcher may have deleted it.
+            self.say(f"Staff {action}: {self.call('POST', f'/v1/incidents/{incident}/{action}')['title']}.")
 
 
 def captures(folder: Path, skipped: Callable[[str], None]) -> Iterator[tuple[dt.datetime, bytes]]:

@@ -131,8 +131,13 @@ def proposal_of(scene: Scene, solving: Solving, result: Result) -> Proposal:
         return proposal
     harm = harm_of_result(request, result, prepared)
     otherwise = harm_of(request, carried_on(scene.course, course, result.now or 0), prepared)
+    # A signaller would not keep to a broken order for ever, so plain first come, first served counts too.
+    waiting = result.passengers.waiting if result.passengers and proposal.measure == "lost_minutes" else None
+    unplanned = (
+        min(otherwise, waiting.lost_minutes) if waiting and solving.reason != "reopened" else otherwise
+    )
     # Carrying on can only look better by running what cannot run, or by ignoring a dispatcher.
-    proposal.saves = round(otherwise - harm) if otherwise >= harm - 0.5 else None
+    proposal.saves = round(unplanned - harm) if unplanned >= harm - 0.5 else None
     if solving.reason == "overruled":
         rival = (
             result_of(store, solving.rival) if solving.rival and store.has(solving.rival, "result") else None

@@ -107,13 +107,16 @@ def _feeds(store: Store, polled: Iterable[str]) -> Iterator[Metric]:
         "railmend_feed_status", "1 for a live feed's status", labels=["network", "status"]
     )
     age = GaugeMetricFamily("railmend_feed_age_seconds", "Since a live feed's last news", labels=["network"])
-    for network, watch in watches.items():
-        health = watch.health(datetime.now(UTC))
+    healths = {network: watch.health(datetime.now(UTC)) for network, watch in watches.items()}
+    for network, health in healths.items():
         for name in get_args(FeedStatus):
             status.add_metric([network, name], health.status == name)
         if health.age_seconds is not None:
             age.add_metric([network], health.age_seconds)
-    yield from (status, age)
+    counts = GaugeMetricFamily("railmend_feeds", "Live feeds with this status", labels=["status"])
+    for name in get_args(FeedStatus):
+        counts.add_metric([name], sum(health.status == name for health in healths.values()))
+    yield from (status, age, counts)
 
 
 def _by_queue(name: str, meaning: str, value: Callable[[str], float]) -> Metric:

@@ -53,7 +53,9 @@ def test_what_is_no_message_is_refused_and_changes_nothing(follow, body):
 def test_an_incident_lives_from_its_report_to_its_close(follow):
     network = follow()
     network.hear("07:05", **ON_TIME)
-    incident = network.post(blockades=closure("LM"), cause="person_on_track")
+    incident = network.post(
+        blockades=closure("LM"), cause="person_on_track", rules={"objective": "passengers"}
+    )
     situation = network.settle()
     (shown,) = situation.incidents
     assert (shown.title, shown.start, shown.expected_end, shown.end_known) == (
@@ -93,7 +95,7 @@ def test_an_incident_lives_from_its_report_to_its_close(follow):
         *("reopened", "proposed", "accepted", "closed"),
     ]
     assert report["plans_accepted"] == 3 and report["ordered"] and report["revoked"]
-    assert report["cost"]["cancelled_minutes"] + report["cost"]["delay_minutes"] > 0
+    assert report["cost"]["lost_minutes"] > 0 and report["cost"]["estimated"]
     situation = network.settle()
     assert (situation.incidents, situation.proposal) == ([], None) and not network.published("alerts").entity
 
