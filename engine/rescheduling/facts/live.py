@@ -165,6 +165,9 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
     for leg in legs:
         day.happened[2 * leg] = day.happened[2 * leg + 1] = False
     day.ran_though_cancelled.difference_update(legs)
+    for detour in train.detours:
+        if (until := reports.not_before.get(2 * detour.bypassed.start)) is not None:
+            reports.hold(2 * detour.legs.start, until)
     if reports.plan is not None:
         stated = day.number_legs(reports.plan)
         # A train that was seen where the plan had cancelled it has not followed the plan.
@@ -181,9 +184,12 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
 
     ahead = [leg for leg in legs if not day.happened[2 * leg]]
     stopped = lost | reports.cancelled | reports.turned
+    stopped.update(leg for d in train.detours if not reports.turned.isdisjoint(d.bypassed) for leg in d.legs)
     day.dropped.update(leg for leg in ahead if reports.called_off or leg in stopped)
     day.ran_though_cancelled.update(reports.cancelled.difference(ahead))
-    day.dropped.update(leg for leg in train.legs if leg not in running and day.planned[2 * leg] < day.now)
+    overdue = [leg for leg in train.legs if leg not in running and day.planned[2 * leg] < day.now]
+    if overdue and (stopped or not _can_be_restored(day, train, overdue[0])):
+        day.dropped.update(overdue)
     for station, until in reports.waits:
         places = [day.station_of[2 * leg].id for leg in ahead if leg not in day.dropped]
         for leg in ahead:
@@ -197,6 +203,27 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
         or day.soonest[event] != day.planned[event]
         for leg in train.legs
         for event in (2 * leg, 2 * leg + 1)
+    )
+
+
+def _can_be_restored(day: Day, train: TrainFacts, leg: int) -> bool:
+    """Whether a train that the plan in force ends before this leg could still go on within its limit."""
+    station, section = day.station_of[2 * leg], day.section_of[leg]
+    if (
+        day.now > day.planned[2 * leg] + day.grid.at_most(day.request.rules.max_delay)
+        or section.closed_at(day.now).issuperset(section.usable[day.forward[leg]])
+        or train.empty
+        or any(day.happened[2 * other] for other in train.all_legs if other > leg)
+        or leg not in day.in_force
+    ):
+        return False
+    if leg == train.legs.start or not day.happened[2 * leg - 1]:
+        return True
+    arrived, unit = day.floor[2 * leg - 1], day.in_force[leg - 1].unit
+    onward = (day.in_force.at(event >> 1) for event in station.events if event % 2 == 0)
+    return not station.yard and not any(
+        stated and stated.unit == unit and arrived <= day.grid.at(stated.departure or 0) < day.now
+        for stated in onward
     )
 
 

@@ -14,6 +14,7 @@ def incident_notices(day: Day) -> list[Notice]:
         *_trapped_by_closures(day),
         *_caught_behind_breakdowns(day),
         *_cancelled_after_running(day),
+        *_short_of_guessed_units(day),
         *_beyond_the_timetable(day.request),
     ]
 
@@ -96,3 +97,14 @@ def _cancelled_after_running(day: Day) -> Iterator[Notice]:
         yield Notice(
             kind="cancelled_after_running", message=message, place=reaches, trains=[train.id], time=time
         )
+
+
+def _short_of_guessed_units(day: Day) -> Iterator[Notice]:
+    for departure in day.short_of_guessed_units:
+        train, place = day.train_of[departure >> 1], day.station_of[departure].name
+        message = (
+            f"Train {_name(day, train)} waits at {place} for a late unit. The number of units there is a "
+            "guess: if one is spare, state it in `state.spare_units`."
+        )
+        time = day.grid.clock(day.planned[departure])
+        yield Notice(kind="guessed_fleet", message=message, place=place, trains=[train.id], time=time)

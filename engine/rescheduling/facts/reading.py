@@ -3,6 +3,7 @@
 from engine.rescheduling.facts.breakdowns import add_breakdowns
 from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.empties import add_candidates, add_empties_in_force
+from engine.rescheduling.facts.fleet import keep_trains_of_guessed_fleet
 from engine.rescheduling.facts.grid import Grid
 from engine.rescheduling.facts.live import apply_state
 from engine.rescheduling.facts.meetings import find_meetings
@@ -25,8 +26,10 @@ def read_day(request: Request, prepared: PreparedDay | None = None) -> Day:
     add_breakdowns(day)
     add_empties_in_force(day)
     apply_state(day)
-    apply_pins(day)
     find_meetings(day)
+    apply_pins(day)
+    if request.rules.objective == "trains":
+        keep_trains_of_guessed_fleet(day)
     if request.rules.empty_runs:
         add_candidates(day)
     return day

@@ -7,6 +7,7 @@ from engine.rescheduling.admission import admit
 from engine.rescheduling.report.warnings import list_warnings
 from schemas.request import Request
 from tests.railways import blockade, legs, line, replay_of, times, train, turning_pair
+from workers.race import race
 
 NO_CROSSOVER = {"crossover": False}
 PATIENT = {"max_delay": 60}
@@ -253,3 +254,55 @@ def test_empty_runs_lead_from_spare_units_and_from_the_closure_to_where_units_ar
     assert {"ON", "KL", "LK", "NO", "KO"} <= routes.keys()
     assert [str(day.grid.clock(day.planned[event])) for event in routes["ON"].events] == ["08:05", "08:15"]
     assert not replay_of(long_line("08:05")).day.empties
+
+
+def test_a_broken_train_does_not_leave_by_a_diversion():
+    request = there_and_back(state=broken("recovers", "out", station="L"))
+    request["network"]["stations"].append({"id": "X"})
+    request["network"]["sections"] += [{"from": "L", "to": "X"}, {"from": "X", "to": "M"}]
+    request["network"]["diversions"] = [{"stations": ["L", "X", "M"], "minutes": [5, 5]}]
+    day = replay_of(request).day
+    assert str(day.grid.clock(day.floor[2 * day.trains[0].detours[0].legs.start])) == "08:40"
+
+
+def test_a_train_that_the_operator_ends_short_still_runs_that_far(solve):
+    """Back starts at L with its unit. Cancelling both whole would be no cheaper, and is not allowed."""
+    request = there_and_back(state={"skipped": [{"train": "out", "station": "M"}]}, now="07:50")
+    assert times(solve(request), "out") + times(solve(request), "back") == [
+        "08:00-08:10",
+        "x",
+        "x",
+        "08:41-08:50",
+    ]
+    request["timetable"]["trains"].pop()
+    assert solve(request) is None
+
+
+def test_a_closure_that_ends_early_restores_trains_that_were_just_due_to_cross(solve):
+    """Both have stood at the closure since 08:10, and go on at 08:13, two minutes late at four events."""
+    turned = solve(turning_pair(blockades=[blockade("LM", "08:05", "09:00")]))
+    in_force = [plan.model_dump() for plan in turned.trains]
+    ended = turning_pair(blockades=[blockade("LM", "08:05", "08:13")], now="08:13", in_force=in_force)
+    assert times(solve(ended), "up") == ["08:00-08:10", "08:13-08:21", "08:22-08:32"]
+    assert times(solve({**ended, "now": "08:17"}), "up") == times(turned, "up")
+
+
+@pytest.mark.parametrize(("inferred", "cancelled"), [([], ["back", "out"]), (["units"], [])])
+def test_no_train_is_cancelled_to_balance_a_guessed_fleet(inferred, cancelled):
+    """Back's unit is 15 minutes late. Where M is known to have no other, the rules cancel the pair."""
+    state = {"delays": [{"train": "out", "station": "K", "minutes": 15}]}
+    request = there_and_back(state=state, stations={"M": {"inferred": inferred}}, rules={"relax": True})
+    result = race(Request.model_validate(request))
+    assert sorted(result.summary.cancelled) == cancelled
+    assert [notice.kind for notice in result.warnings] == ["guessed_fleet"] * len(inferred)
+    assert [item.rule for item in result.relaxations] == ["max_delay"] * len(inferred)
+
+
+@pytest.mark.parametrize("express", ["a", "b"])
+def test_of_two_equal_plans_that_one_is_taken_which_cuts_a_train_where_it_calls(solve, express):
+    """The one open track has room for only one of two trains, and either can end at L as cheaply."""
+    trains = [train(name, "KLM", "08:00", "08:10", "08:11", "08:20") for name in "ab"]
+    trains["ab".index(express)]["stops"][1]["passing"] = True
+    closed, spare = [blockade("LM", "08:05", "09:00", tracks=1)], {"spare_units": [{"station": "M"}]}
+    result = solve(line("KLM", trains, closed, {"L": {"yard": True}}, rules={"max_delay": 0}, state=spare))
+    assert times(result, express) == ["08:00-08:10", "08:11-08:20"]
