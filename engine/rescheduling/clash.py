@@ -9,6 +9,7 @@ from engine.rescheduling.assignment.replay import Place, Replay
 from engine.rescheduling.facts.day import Day, TrainFacts
 from engine.rescheduling.formulations import scip
 from engine.rescheduling.formulations.compact import Compact
+from engine.rescheduling.formulations.program import TooLarge
 from engine.rescheduling.parts import draft_problem
 from engine.rescheduling.problem import Leeway, Part, Problem
 from engine.rescheduling.scope import Depth, Scope, first_scope, merged
@@ -73,20 +74,9 @@ def _fewest(
     return shrink(kept, others, True)
 
 
-class _AnySolution:
-    seen = False
-
-    def cutoff(self) -> float:
-        return inf
-
+class _AnySolution(scip.Unwatched):
     def found(self, values: Sequence[float]) -> None:
-        self.seen = True
-
-    def bounded(self, bound: float) -> None:
-        pass
-
-    def should_stop(self) -> bool:
-        return self.seen
+        self.enough = lambda: True
 
 
 def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline: float) -> bool:
@@ -94,9 +84,14 @@ def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline:
     problem = replace(draft, parts=parts, leeway=Leeway(misplace_units=END_OF_DAY not in demands)).narrowed()
     if problem is None:
         return True
-    program = Compact(problem, {place: depth for place, depth in scope.items() if place in demands}).program
+    try:
+        program = Compact(
+            problem, {place: depth for place, depth in scope.items() if place in demands}
+        ).program
+    except TooLarge:
+        return False
     program.cost = [0] * len(program.cost)
-    return scip.solve(program, deadline, _AnySolution()).bound == inf
+    return scip.solve(program, deadline, _AnySolution(lambda: False)).bound == inf
 
 
 def _describe(day: Day, demands: list[Demand], barred: list[TrainFacts]) -> Clash:

@@ -12,8 +12,9 @@ from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule, as_stated
 from engine.rescheduling.formulations.scip import BETTER_BY
+from engine.rescheduling.periods import in_periods, train_moments
 from engine.rescheduling.problem import Problem
-from engine.rescheduling.scope import Scope
+from engine.rescheduling.scope import Scope, first_scope
 from engine.rescheduling.search import Board, Search
 
 STEP_SECONDS = 1.5
@@ -108,6 +109,21 @@ def first_plan(problem: Problem, board: Board, deadline: float) -> None:
             _try(_with_delays_up_to(problem, others, hit_trains), board, deadline)
 
 
+def period_by_period(problem: Problem, board: Board, deadline: float) -> None:
+    """For a long incident: a far better start than the plan that only cancels."""
+    periods = in_periods(problem, first_scope(problem), deadline, board.is_settled)
+    schedule = periods and periods.plan()
+    if schedule is None or problem.cost(schedule) >= board.cost():
+        return
+    # What it overloads elsewhere is put right by holding its trains a little longer, or else by retiming all.
+    runs = {index: schedule.runs[part.legs.start] for index, part in enumerate(problem.parts)}
+    for earliest in (schedule.moved, {}):
+        before = board.cost()
+        _try(problem.narrowed(runs=runs, earliest=earliest), board, deadline, 2 * STEP_SECONDS)
+        if board.cost() < before:
+            return
+
+
 def _try(narrow: Problem | None, board: Board, deadline: float, seconds: float = STEP_SECONDS) -> None:
     if narrow is not None:
         limit = min(deadline, monotonic() + seconds)
@@ -121,7 +137,7 @@ def improve(problem: Problem, board: Board, deadline: float) -> None:
     """
     day, random = problem.day, Random(0)
     width = day.grid.at_least(FIRST_WINDOW_MINUTES)
-    moments = _moments(problem)
+    moments = train_moments(problem)
     first, last = min(moments.values(), default=0), max(moments.values(), default=0)
     while board.best() is not None and width < last - first:
         before = board.cost()
@@ -134,21 +150,6 @@ def improve(problem: Problem, board: Board, deadline: float) -> None:
                 _try(_around(problem, best, free), board, deadline)
         if board.cost() > before - BETTER_BY:
             width += width // 2
-
-
-def _moments(problem: Problem) -> dict[int, int]:
-    """For each train with something to decide, when it is nearest the disruption."""
-    day = problem.day
-    moments: dict[int, int] = {}
-    for event in day.disrupted_events:
-        if event >> 1 in problem.part_of:
-            moment = min(max(day.planned[event], problem.span[0]), problem.span[1])
-            moments.setdefault(day.train_of[event >> 1].index, moment)
-    for part in problem.parts:
-        for event in filter(problem.is_open, part.events):
-            moments.setdefault(part.train.index, problem.earliest[event])
-            break
-    return moments
 
 
 def _around(problem: Problem, schedule: Schedule, free: set[int]) -> Problem | None:

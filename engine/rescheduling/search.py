@@ -8,13 +8,19 @@ from time import monotonic
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.formulations import FORMULATIONS, scip
 from engine.rescheduling.formulations.base import Formulation
+from engine.rescheduling.formulations.program import TooLarge
 from engine.rescheduling.formulations.scip import BETTER_BY
+from engine.rescheduling.periods import in_periods, is_long
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.scope import Scope, first_scope, full_scope, grown, merged
 from engine.rescheduling.waiting import as_soon_as_possible
 
 NEARLY_BEST = 0.05
 SLOW_ROUND_SECONDS = 0.3
+STUCK_SECONDS, STUCK_GAP = 3, 0.1
+"""After so long with so large a gap, branching will not close that of a long incident."""
+BOUND_MINUTES, BOUND_SHARE = (30, 40, 60), 0.9
+"""The lengths of period to try, and the most of the remaining time that they may take."""
 
 
 class Board:
@@ -73,9 +79,11 @@ class Search:
     """Asked now and then; True ends the search without a proof."""
     on_effort: Callable[[Effort], None] = lambda effort: None
     effort: Effort = field(default_factory=Effort)
+    by_periods: bool = False
+    """If it gets stuck on a long incident, it turns to a bound from that incident's periods, once."""
 
     def run(self) -> None:
-        """Search until the board is settled, time is up, or a place cannot be modelled any more closely."""
+        """Search until the board is settled, time is up, or no closer model can be built."""
         formulation, board = FORMULATIONS[self.model], self.board
         scope = (full_scope if self.whole_network else first_scope)(self.problem)
         if not self.whole_network:
@@ -83,7 +91,10 @@ class Search:
         while not self.should_stop():
             scope = merged(scope, board.scope())
             began = monotonic()
-            attempt = _Round(self, formulation(self.problem, scope, self.whole_network), scope)
+            try:
+                attempt = _Round(self, formulation(self.problem, scope, self.whole_network), scope)
+            except TooLarge:
+                return
             self.effort.build_seconds += monotonic() - began
             self.effort.rounds += 1
             self.on_effort(self.effort)
@@ -91,10 +102,25 @@ class Search:
             self.effort.nodes += solved.nodes
             self.on_effort(self.effort)
             attempt.finish(solved)
-            if attempt.larger == scope:
+            if attempt.is_stuck:
+                self._bound_by_periods(attempt)
+            elif attempt.larger == scope:
                 return
             scope = attempt.larger
             board.widen(scope)
+
+    def _bound_by_periods(self, attempt: "_Round") -> None:
+        """Longer periods give a better bound, and take much longer."""
+        self.by_periods = False
+        limit = monotonic() + BOUND_SHARE * (self.deadline - monotonic())
+        periods = in_periods(self.problem, first_scope(self.problem), limit, self.should_stop)
+        for minutes in BOUND_MINUTES:
+            before = self.board.bound()
+            if periods is None or monotonic() >= limit or self.should_stop():
+                return
+            attempt.bounded(periods.bound(minutes))
+            if self.board.bound() <= before:
+                return
 
     def should_stop(self) -> bool:
         return self.board.is_settled() or monotonic() >= self.deadline or self.enough()
@@ -108,6 +134,7 @@ class _Round:
         self.scope = self.larger = scope
         """`larger` adds what the latest solution overloads."""
         self._began = monotonic()
+        self.is_stuck = False
         self._latest_cost, self._bound = inf, -inf
 
     def cutoff(self) -> float:
@@ -126,7 +153,7 @@ class _Round:
 
     def bounded(self, bound: float) -> None:
         if self.search.problem.whole_costs and abs(bound) < inf:
-            bound = ceil(bound - BETTER_BY)
+            bound = ceil(bound - self.model.tie_break - BETTER_BY)
         self._bound = bound
         self.board.raise_bound(bound)
 
@@ -139,7 +166,10 @@ class _Round:
         """A nearly best solution that overloads a place means another round, so a slow one is cut short."""
         nearly_best = self._latest_cost <= self._bound * (1 + NEARLY_BEST)
         doomed = nearly_best and monotonic() - self._began > SLOW_ROUND_SECONDS and self.larger != self.scope
-        return doomed or self.search.should_stop()
+        if self.search.by_periods and not self.is_stuck and monotonic() - self._began > STUCK_SECONDS:
+            is_far = self.board.bound() < (1 - STUCK_GAP) * self.board.cost()
+            self.search.by_periods = self.is_stuck = is_far and is_long(self.search.problem)
+        return doomed or self.is_stuck or self.search.should_stop()
 
 
 def lp_bound(problem: Problem, model: str, seconds: float = 1e9) -> float | None:

@@ -10,10 +10,14 @@ from typing import ClassVar
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.formulations.program import (
+    MAX_SIZE,
     ONE,
+    ROW_SIZE,
+    VARIABLE_SIZE,
     ZERO,
     Linear,
     Program,
+    TooLarge,
     constant,
     evaluate,
     less,
@@ -28,6 +32,8 @@ from engine.rescheduling.formulations.traffic import (
 )
 from engine.rescheduling.problem import Link, Part, Problem
 from engine.rescheduling.scope import Depth, Scope, with_stretches
+
+TIE_BREAK = 0.4
 
 
 @dataclass(frozen=True)
@@ -101,6 +107,8 @@ class Formulation(ABC):
             self.keep_reserve(station)
         self.restore_stock()
         self.balance_directions()
+        self.tie_break = self.prefer_calls()
+        """The most by which the program's cost exceeds the plan's."""
 
     @abstractmethod
     def add_time(self, event: int, hinges: dict[int, float]) -> None:
@@ -221,6 +229,10 @@ class Formulation(ABC):
         wanted = set(self._taken).union(
             *(s.events for s in self.sections), *(s.events for s in self.stations)
         )
+        # Each time of each event takes a variable and a row or two, so this spares building most of too much.
+        times = sum(max(0, problem.latest[event] - earliest[event]) for event in wanted) // self.stride
+        if times * (VARIABLE_SIZE + 2 * ROW_SIZE) > MAX_SIZE:
+            raise TooLarge
         for part, runs in zip(problem.parts, self._runs, strict=True):
             if not runs:
                 continue
@@ -300,6 +312,19 @@ class Formulation(ABC):
             self.program.charge(size, weight)
             self.program.at_most([lean], [size])
             self.program.at_most([], [lean, size])
+
+    def prefer_calls(self) -> float:
+        """Among plans of equal cost, end and start trains where they call. Only whole costs leave room."""
+        day, cuts = self.day, []
+        for link in self.linked if self.problem.whole_costs else ():
+            train = day.train_of[link.departure >> 1]
+            position = (link.departure >> 1) - train.legs.start
+            stops = day.request.timetable.trains[train.index].stops if link.through else []
+            if position < len(stops) - 1 and stops[position].passing:
+                cuts += [less(self.runs(e), self.linked[link]) for e in (link.arrival, link.departure)]
+        for cut in cuts:
+            self.program.charge(cut, TIE_BREAK / len(cuts))
+        return TIE_BREAK * bool(cuts)
 
     def read(self, values: Sequence[float]) -> Schedule:
         problem, day = self.problem, self.day

@@ -9,6 +9,12 @@ Linear = tuple[tuple[int, float], ...]
 ZERO: Linear = ()
 ONE: Linear = ((0, 1),)
 TOLERANCE = 1e-9
+MAX_SIZE, VARIABLE_SIZE, ROW_SIZE = 2_500_000, 4, 3
+"""In coefficients, with a variable and a row each counted as several."""
+
+
+class TooLarge(Exception):
+    """The program would take too much memory, and could not be solved in any useful time."""
 
 
 def constant(value: float) -> Linear:
@@ -53,8 +59,15 @@ class Program:
         self.branch_first: list[int] = []
         self.contradictory = False
         """A row can be seen not to hold, so no solver is needed."""
+        self.size = 0
+
+    def grow(self, size: int) -> None:
+        self.size += size
+        if self.size > MAX_SIZE:
+            raise TooLarge
 
     def variable(self, upper: float = 1, integer: bool = True) -> Linear:
+        self.grow(VARIABLE_SIZE)
         self.upper.append(upper)
         self.integer.append(integer)
         self.cost.append(0)
@@ -70,6 +83,9 @@ class Program:
 
     def equal(self, left: Iterable[Linear], right: Iterable[Linear] = ()) -> None:
         self._add(_collect(left, right), 0, 0)
+
+    def between(self, linear: Linear, low: float, high: float) -> None:
+        self._add(_collect([linear], ()), low, high)
 
     def _add(self, terms: dict[int, float], low: float, high: float) -> None:
         offset = terms.pop(0, 0)
@@ -87,6 +103,7 @@ class Program:
         if least > high + TOLERANCE or most < low - TOLERANCE:
             self.contradictory = True
         elif most > high + TOLERANCE or least < low - TOLERANCE:
+            self.grow(ROW_SIZE + len(row))
             key = tuple(row)
             known = self.rows.get(key)
             self.rows[key] = (low, high) if known is None else (max(low, known[0]), min(high, known[1]))

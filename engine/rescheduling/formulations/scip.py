@@ -11,7 +11,7 @@ from math import inf
 from time import monotonic
 from typing import Any, Protocol
 
-from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
+from pyscipopt import LP, SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model
 
 from engine.rescheduling.formulations.program import Program
 
@@ -47,12 +47,39 @@ class Watcher(Protocol):
     def should_stop(self) -> bool: ...
 
 
+class Unwatched:
+    """For a solve that has no rivals. It keeps the best solution."""
+
+    def __init__(self, enough: Callable[[], bool]) -> None:
+        self.enough = enough
+        self.values: Sequence[float] | None = None
+
+    def cutoff(self) -> float:
+        return inf
+
+    def found(self, values: Sequence[float]) -> None:
+        self.values = values
+
+    def bounded(self, bound: float) -> None:
+        pass
+
+    def should_stop(self) -> bool:
+        return self.enough()
+
+
 @dataclass(frozen=True)
 class Solved:
     finished: bool
     """Nothing costs less than `bound`, and a solution or the cutoff reaches it."""
     bound: float
     nodes: int
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    values: list[float]
+    duals: list[float]
+    """Of each row."""
 
 
 class _Relay(Eventhdlr):  # type: ignore[misc]
@@ -151,6 +178,19 @@ def lp_bound(program: Program, seconds: float = 1e9) -> float | None:
     if status in ("infeasible", "inforunbd"):
         return inf
     return float(model.getObjVal()) + program.cost[0] if status == "optimal" else None
+
+
+def relax(program: Program) -> Relaxed | None:
+    """The optimum with every variable continuous, if there is one."""
+    lp = LP()
+    lower = [1] + [0] * (len(program.cost) - 1)
+    lp.addCols([[] for _ in lower], objs=program.cost, lbs=lower, ubs=program.upper)
+    low = [max(low, -lp.infinity()) for low, _ in program.rows.values()]
+    lp.addRows(
+        [list(row) for row in program.rows], lhss=low, rhss=[high for _, high in program.rows.values()]
+    )
+    lp.solve()
+    return Relaxed(lp.getPrimal(), lp.getDual()) if lp.isPrimalFeasible() else None
 
 
 def _load(model: Any, program: Program, relaxed: bool) -> list[Any]:

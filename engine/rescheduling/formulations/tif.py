@@ -36,6 +36,7 @@ class Tif(ActivityNetwork):
 
     def make_steps(self, event: int) -> Steps:
         instants = self.at(event)
+        self.program.grow(len(instants) ** 2 // 2)
         waits = [total(instants[:stop]) for stop in range(1, len(instants))]
         return Steps(self.problem.earliest[event], [*waits, self.runs(event)], self.stride)
 

@@ -17,7 +17,14 @@ from engine.rescheduling.racing.commons import Commons, SharedBoard
 from engine.rescheduling.racing.messages import Alternative, Bound, Send, Usual, pack, unpack
 from engine.rescheduling.racing.openings import Openings
 from engine.rescheduling.relaxing import any_plan
-from engine.rescheduling.repair import SideBoard, contingency_problem, first_plan, improve, on_time_plan
+from engine.rescheduling.repair import (
+    SideBoard,
+    contingency_problem,
+    first_plan,
+    improve,
+    on_time_plan,
+    period_by_period,
+)
 from engine.rescheduling.search import Board, Effort, Search
 
 CONTINGENCY_SECONDS = 3
@@ -46,7 +53,9 @@ class Racers:
             return send(Bound(float("inf")))
         whole_network = self.replay.day.request.solve.scope == "full"
         board = SharedBoard(send, self.commons)
-        Search(self.problem, model, board, self.deadline, whole_network, on_effort=send).run()
+        search = Search(self.problem, model, board, self.deadline, whole_network, on_effort=send)
+        search.by_periods = model == "compact" and not whole_network
+        search.run()
 
     def repair(self, send: Send) -> None:
         if self.problem is None:
@@ -55,6 +64,7 @@ class Racers:
         self.contingency(send)
         on_time_plan(self.problem, board, self.deadline)
         first_plan(self.problem, board, self.deadline)
+        period_by_period(self.problem, board, self.deadline)
         while board.best() is None and monotonic() < self.deadline:
             sleep(0.02)
         improve(self.problem, board, self.deadline)
