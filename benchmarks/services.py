@@ -4,20 +4,23 @@ import json
 import subprocess
 import tarfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import BytesIO
+from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter, sleep
 from typing import Any, NamedTuple
 
 import httpx
+import psutil
 
 from benchmarks.journal import RESULTS
 from service.launch import launch_service
+from workers.worker import HEARTBEAT_SECONDS
 
 HERE = Path(__file__).resolve().parents[1]
-POLL_SECONDS = 0.02
+POLL_SECONDS, IDLE_SHARE = 0.02, 0.15
 WAIT = {"Prefer": "wait=300"}
 
 Document = dict[str, Any]
@@ -44,8 +47,8 @@ def checkout(release: str) -> Path:
 
 
 class Service:
-    def __init__(self, http: httpx.Client) -> None:
-        self.http = http
+    def __init__(self, http: httpx.Client, pid: int) -> None:
+        self.http, self._process = http, psutil.Process(pid)
         self._stored: set[str] = set()
         parameters = http.get("/openapi.json").json()["paths"]["/v1/incidents"]["post"]["parameters"]
         self._answers_at_first_plan = any(parameter["name"] == "until" for parameter in parameters)
@@ -56,11 +59,28 @@ class Service:
             self.http.post("/v1/networks", json={"id": name, **railway()}).raise_for_status()
             self._stored.add(name)
             self.to_the_end({"network_id": name})
+            self.settle(HEARTBEAT_SECONDS)
+
+    def settle(self, seconds: float = 0.1) -> None:
+        """Wait until it has been nearly idle for this long, so that nothing left over is timed."""
+        before = -inf
+        while (used := self._cpu_seconds()) - before > IDLE_SHARE * seconds:
+            before = used
+            sleep(seconds)
+
+    def _cpu_seconds(self) -> float:
+        used = 0.0
+        for process in (self._process, *self._process.children(recursive=True)):
+            with suppress(psutil.Error):
+                used += sum(process.cpu_times()[:4])
+        return used
 
     def to_the_end(self, document: Document, address: str = "/v1/incidents") -> Answer:
         """With every train in the answer."""
         began = perf_counter()
-        return _answer(began, self.http.post(address, json=document, headers=WAIT))
+        answer = _answer(began, self.http.post(address, json=document, headers=WAIT))
+        self.settle()
+        return answer
 
     def to_first_plan(self, document: Document) -> Answer:
         """By the quickest way that the service offers. The search is then stopped."""
@@ -75,6 +95,7 @@ class Service:
                 answer = _answer(began, self.http.get(f"/v1/incidents/{answer.incident['id']}"))
         if answer.incident["status"] in ("queued", "running"):
             self.http.post(f"/v1/incidents/{answer.incident['id']}/stop").raise_for_status()
+        self.settle()
         return answer
 
     def importing(self, feed: Path, date: str) -> float:
@@ -103,4 +124,4 @@ def serving(code: Path = HERE) -> Iterator[Service]:
             if http.get("/readyz").json().get("workers", {}).get("live", 0) >= 2:
                 break
             sleep(0.1)
-        yield Service(http)
+        yield Service(http, service.process.pid)

@@ -63,7 +63,6 @@ class Bench:
                 row |= _figures(label, service.to_first_plan({**incident, "network_id": f"{name}-first"}))
             stored = f"{name}-demand" if "demand" in case.data else f"{name}-first"
             self.today.have(stored, lambda: {**railway, "demand": case.data["demand"]})
-            self.today.to_the_end({"network_id": stored, "rules": {"objective": "passengers"}})
             for objective in ("trains", "passengers"):
                 posted = {**incident, "network_id": stored, "rules": {"objective": objective}}
                 row |= _figures(objective, self.today.to_first_plan(posted))
