@@ -15,6 +15,7 @@ from engine.rescheduling.assignment.overlay import Overlay
 from engine.rescheduling.assignment.sections import SectionFitter, fit_stretch
 from engine.rescheduling.assignment.stations import StationFitter
 from engine.rescheduling.assignment.timetabled import UnitWorking
+from engine.rescheduling.assignment.tracks import may_take
 from engine.rescheduling.assignment.turns import Lack, StationUse
 from engine.rescheduling.assignment.units import Roster
 from engine.rescheduling.facts.day import Day, Turn
@@ -236,6 +237,8 @@ class Replay:
             earlier
         ):
             return earlier
+        if schedule.tracks and (given := self._given_tracks(schedule, earlier)) and fitter.fits(given):
+            return given
         found = fitter.search(inherited.lanes, price)
         if found is None and schedule.tracks:
             # The search gives up on a very busy section, where the schedule's finder may not have.
@@ -243,6 +246,22 @@ class Replay:
             given = {leg: usual.get(leg, 0) for leg in section.legs if runs[leg]}
             return given if replace(fitter, touched=given).fits(given) else None
         return found
+
+    def _given_tracks(self, schedule: Schedule, earlier: dict[int, int]) -> dict[int, int]:
+        """The schedule's own for these legs, if only closures send trains onto the wrong line.
+
+        They are then as tidy as any, and need no search. Otherwise nothing comes back.
+        """
+        day, times, given = self.day, schedule.times, dict(earlier)
+        for leg, before in earlier.items():
+            track = schedule.tracks.get(leg) or self.inherited.timetabled.track.get(leg, before)
+            normal = day.section_of[leg].normal[day.forward[leg]]
+            if not day.happened[2 * leg]:
+                given[leg] = track
+                is_forced = not any(may_take(day, leg, other, times) for other in normal)
+                if self._is_sent_wrong_line(leg, track) and not is_forced:
+                    return {}
+        return given
 
     def _earlier_track(self, leg: int) -> int:
         day, section = self.day, self.day.section_of[leg]
