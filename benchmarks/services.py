@@ -21,6 +21,7 @@ from workers.worker import HEARTBEAT_SECONDS
 
 HERE = Path(__file__).resolve().parents[1]
 POLL_SECONDS, IDLE_SHARE = 0.02, 0.15
+WORKERS = 2
 WAIT = {"Prefer": "wait=300"}
 
 Document = dict[str, Any]
@@ -49,17 +50,21 @@ def checkout(release: str) -> Path:
 class Service:
     def __init__(self, http: httpx.Client, pid: int) -> None:
         self.http, self._process = http, psutil.Process(pid)
-        self._stored: set[str] = set()
+        self._met: set[tuple[str, str]] = set()
         parameters = http.get("/openapi.json").json()["paths"]["/v1/incidents"]["post"]["parameters"]
         self._answers_at_first_plan = any(parameter["name"] == "until" for parameter in parameters)
 
-    def have(self, name: str, railway: Callable[[], Document]) -> None:
-        """Store the network unless it is there, and let an untimed incident wake everything that it needs."""
-        if name not in self._stored:
+    def have(self, name: str, railway: Callable[[], Document], objective: str = "trains") -> None:
+        """Store the network unless it is there, and have both workers meet it in an untimed incident."""
+        if (name, objective) in self._met:
+            return
+        if not any(name == known for known, _ in self._met):
             self.http.post("/v1/networks", json={"id": name, **railway()}).raise_for_status()
-            self._stored.add(name)
-            self.to_the_end({"network_id": name})
-            self.settle(HEARTBEAT_SECONDS)
+        self._met.add((name, objective))
+        quiet = {"network_id": name, "rules": {} if objective == "trains" else {"objective": objective}}
+        for posted in [self.http.post("/v1/incidents", json=quiet) for _ in range(WORKERS)]:
+            self.http.get(posted.headers["Location"], headers=WAIT).raise_for_status()
+        self.settle(HEARTBEAT_SECONDS)
 
     def settle(self, seconds: float = 0.1) -> None:
         """Wait until it has been nearly idle for this long, so that nothing left over is timed."""
@@ -121,7 +126,7 @@ def serving(code: Path = HERE) -> Iterator[Service]:
         ) as http,
     ):
         for _ in range(600):
-            if http.get("/readyz").json().get("workers", {}).get("live", 0) >= 2:
+            if http.get("/readyz").json().get("workers", {}).get("live", 0) >= WORKERS:
                 break
             sleep(0.1)
         yield Service(http, service.process.pid)

@@ -57,12 +57,12 @@ class Bench:
         def measure(case: Case) -> journal.Row:
             name, incident = _network_of(case), _incident(case)
             railway = {field: case.data[field] for field in ("network", "timetable")}
-            row = {}
+            row: journal.Row = {}
             for label, service in (("release", self.release), ("today", self.today)):
                 service.have(f"{name}-first", lambda: railway)
                 row |= _figures(label, service.to_first_plan({**incident, "network_id": f"{name}-first"}))
             stored = f"{name}-demand" if "demand" in case.data else f"{name}-first"
-            self.today.have(stored, lambda: {**railway, "demand": case.data["demand"]})
+            self.today.have(stored, lambda: {**railway, "demand": case.data["demand"]}, "passengers")
             for objective in ("trains", "passengers"):
                 posted = {**incident, "network_id": stored, "rules": {"objective": objective}}
                 row |= _figures(objective, self.today.to_first_plan(posted))
@@ -84,7 +84,7 @@ class Bench:
 
     def proof(self) -> None:
         def measure(case: Case) -> journal.Row:
-            row = {}
+            row: journal.Row = {}
             for label, service in (("release", self.release), ("today", self.today)):
                 answer = _solve(service, case)
                 result = answer.incident["result"]
@@ -108,7 +108,7 @@ class Bench:
 
     def revision(self) -> None:
         def measure(case: Case) -> journal.Row:
-            row = {}
+            row: journal.Row = {}
             for label, service in (("release", self.release), ("today", self.today)):
                 address = f"/v1/incidents/{_solve(service, case, relax=True).incident['id']}"
                 service.http.post(f"{address}/accept").raise_for_status()
@@ -124,7 +124,7 @@ class Bench:
 
     def scale(self) -> None:
         def measure(case: Case) -> journal.Row:
-            row, name = {}, _network_of(case)
+            row, name = dict[str, Any](), _network_of(case)
             for label, copies in (("one", 1), ("ten", COPIES)):
                 self.today.have(f"{name}-{label}", lambda copies=copies: _enlarged(case.data, copies))  # type: ignore[misc]
                 posted = {**_incident(case), "network_id": f"{name}-{label}"}
@@ -153,7 +153,7 @@ class Bench:
 
     def open(self) -> None:
         def measure(case: Case) -> journal.Row:
-            row = {}
+            row: journal.Row = {}
             for label, service in (("release", self.release), ("today", self.today)):
                 result = _solve(service, case, time_limit=OPEN_SECONDS).incident["result"]
                 row[label] = [result["objective"], result["bound"]]

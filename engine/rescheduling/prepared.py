@@ -14,6 +14,8 @@ from schemas.timetable import Railway, Timetable, Train
 
 T = TypeVar("T")
 
+MAX_VARIANTS = 4
+
 
 class PreparedDay:
     """A railway that nobody changes any more. Each part of the engine keeps its own findings here."""
@@ -21,17 +23,25 @@ class PreparedDay:
     def __init__(self, railway: Railway) -> None:
         self.railway = railway
         self._parts: dict[Hashable, Any] = {}
+        self._variants: set[Hashable] = set()
         self.undisturbed: dict[Hashable, list[TrainPlan]] = {}
         """The trains of each undisturbed plan written so far, by `timing_key`. They need no checking."""
+
+    def make_room_for(self, variant: Hashable) -> None:
+        """Each set of rules has parts of its own. Past a few sets all are dropped, to bound memory."""
+        if variant not in self._variants and len(self._variants) >= MAX_VARIANTS:
+            self._variants, self._parts, self.undisturbed = set(), {}, {}
+        self._variants.add(variant)
 
     def serves(self, request: Request) -> bool:
         return request.network is self.railway.network and request.timetable is self.railway.timetable
 
     def part(self, key: Hashable, make: Callable[[], T]) -> T:
         """What `make` gives, made once. The key holds every rule that it depends on."""
-        if key not in self._parts:
-            self._parts[key] = make()
-        found: T = self._parts[key]
+        parts = self._parts
+        if key not in parts:
+            parts[key] = make()
+        found: T = parts[key]
         return found
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from engine.passengers.judge import judge_of
 from engine.rescheduling.dispatcher.railway import railway_tables
-from engine.rescheduling.facts.plain import plain_day
+from engine.rescheduling.facts.plain import plain_day, weighted_trains
 from engine.rescheduling.parts import uneven_trains
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.report.passengers import seats_by_leg
@@ -23,6 +23,7 @@ def warm(prepared: PreparedDay, rules: Rules | None = None) -> None:
     rules = rules or Rules()
     plain = plain_day(prepared, rules)
     warm_verifier(prepared, rules, undisturbed(plain).result)
+    weighted_trains(plain, rules.cancel_weight)
     quickest_hops(plain)
     uneven_trains(plain)
     railway_tables(plain, rules)

@@ -6,29 +6,33 @@ from itertools import pairwise
 from engine.rescheduling.facts.day import Day, Detour, TrainFacts
 from engine.rescheduling.facts.grid import TIMING_RULES, grid_of, timing_key
 from engine.rescheduling.facts.places import read_places
-from engine.rescheduling.prepared import PreparedDay
+from engine.rescheduling.prepared import MAX_VARIANTS, PreparedDay
 from schemas.request import Request, Rules
 from schemas.timetable import Train
+
+Trains = tuple[list[TrainFacts], list[TrainFacts]]
 
 
 def plain_day(prepared: PreparedDay, rules: Rules) -> Day:
     """Nothing has happened on it, and its `now` and τ3 are 0. Of the rules it has only the timing ones."""
+    prepared.make_room_for(timing_key(rules))
     return prepared.part(("plain day", timing_key(rules)), lambda: _read(prepared, rules))
 
 
-def weighted_trains(plain: Day, cancel_weight: float) -> tuple[list[TrainFacts], list[TrainFacts]]:
+def weighted_trains(plain: Day, cancel_weight: float) -> Trains:
     """`trains` and `train_of` under this default weight."""
     if cancel_weight == plain.request.rules.cancel_weight:
         return plain.trains, plain.train_of
-
-    def weigh() -> tuple[list[TrainFacts], list[TrainFacts]]:
+    kept = plain.prepared.part(("weighted trains", timing_key(plain.request.rules)), dict[float, Trains])
+    if (weighted := kept.get(cancel_weight)) is None:
         trains = [
             replace(train, cancel_weight=cancel_weight) if stated.cancel_weight is None else train
             for train, stated in zip(plain.trains, plain.request.timetable.trains, strict=True)
         ]
-        return trains, [trains[train.index] for train in plain.train_of]
-
-    return plain.prepared.part(("weighted trains", timing_key(plain.request.rules), cancel_weight), weigh)
+        if len(kept) >= MAX_VARIANTS:
+            kept.clear()
+        weighted = kept[cancel_weight] = trains, [trains[train.index] for train in plain.train_of]
+    return weighted
 
 
 def _read(prepared: PreparedDay, rules: Rules) -> Day:

@@ -5,15 +5,17 @@ from pydantic import ValidationError
 
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
-from engine.rescheduling.prepared import PreparedDay
+from engine.rescheduling.facts.schedule import as_planned
+from engine.rescheduling.prepared import MAX_VARIANTS, PreparedDay
 from engine.rescheduling.report import Rejected, Reporter
 from engine.rescheduling.report.warnings import list_warnings
 from engine.rescheduling.warming import undisturbed_result, warm
+from schemas.clock import Clock
 from schemas.request import Request, Rules
 from schemas.result import Result
 from schemas.timetable import Railway
 from tests.guessing import guessed_schedule
-from tests.railways import blockade, crossing_pair, turning_pair
+from tests.railways import blockade, crossing_pair, replay_of, turning_pair
 from tests.random_incidents import EXTENSIONS, random_incident
 from workers.race import race
 
@@ -103,3 +105,21 @@ def test_an_incident_on_a_warm_day_prepares_nothing_more():
         ready = set(prepared._parts)
         assert race(request, prepared=prepared).has_plan
         assert set(prepared._parts) == ready
+
+
+def test_a_day_keeps_parts_for_only_a_few_sets_of_rules():
+    prepared, _ = split(turning_pair())
+    sizes = []
+    for headway in range(3 * MAX_VARIANTS):
+        warm(prepared, Rules(headway_same=headway))
+        sizes.append(len(prepared._parts))
+    assert max(sizes) == sizes[MAX_VARIANTS - 1] > sizes[0]
+
+
+def test_what_is_added_to_a_verified_result_is_checked_and_so_is_any_other_plan():
+    replay = replay_of(crossing_pair())
+    reporter = Reporter(replay)
+    result, check = reporter.verified_result(as_planned(replay.day)), reporter.verifier.check_additions
+    assert check(result.model_copy(update={"status": "optimal", "bound": 0})) == []
+    for falsehood in ({"bound": 5}, {"objective": 5}, {"now": Clock(60)}, {"trains": result.trains[:1]}):
+        assert check(result.model_copy(update=falsehood))
