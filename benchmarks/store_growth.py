@@ -1,7 +1,7 @@
 """A chain of revisions in a store of 256 MB: `python -m benchmarks.store_growth [REVISIONS [RAILWAY.json]]`.
 
-Each revision moves `now` on and reports one more late train, and every tenth is accepted. It exits with 1
-if a revision writes 100 kB, if anything is still growing over the last third, or if a plan in force is lost.
+Each revision moves `now` on, sixty of them report one more late train, and every tenth is accepted. It
+exits with 1 if a revision writes 100 kB, anything grows over the last third, or the plan in force is lost.
 """
 
 import json
@@ -28,6 +28,9 @@ from workers.cache import MEGABYTE
 
 STORE_MB, MAX_WRITTEN_BYTES, MAX_GROWTH = 256, 100_000, 1.15
 START, END = read_clock("07:00"), read_clock("19:00")
+LATE_TRAINS = 60
+SOLVE_SECONDS = 0.02
+"""Enough for the first plan alone, which takes as much room as a proven one."""
 WAIT = {"Prefer": "wait=60"}
 
 Json = dict[str, Any]
@@ -42,13 +45,13 @@ def first_incident(railway: Json) -> Json:
     }
 
 
-def news(railway: Json, now: int, chance: random.Random) -> Json:
-    """One more train is late at its last station, which it is to reach within the half hour."""
+def news(railway: Json, now: int, count: int, chance: random.Random) -> Json:
+    """So many more trains are late at their last stations, which they are to reach within the half hour."""
     ends = [(train["id"], train["stops"][-1]) for train in railway["timetable"]["trains"]]
     soon = [(train, stop) for train, stop in ends if now + 300 < read_clock(stop["arrival"]) < now + 1800]
     late = [
         {"train": train, "station": stop["station"], "minutes": 1}
-        for train, stop in chance.sample(soon, len(soon[:1]))
+        for train, stop in chance.sample(soon, len(soon[:count]))
     ]
     return {"now": str(Clock(now)), "state": {"delays": late}}
 
@@ -68,7 +71,7 @@ def sizes(service: psutil.Process, redis: Redis, folder: Path) -> Counter[str]:
     return found
 
 
-def main(revisions: int, path: Path, seconds: float = 2) -> int:
+def main(revisions: int, path: Path) -> int:
     railway, chance = json.loads(path.read_text()), random.Random(0)
     flags = "--workers", "1", "--planning-workers", "0"
     with (
@@ -81,18 +84,21 @@ def main(revisions: int, path: Path, seconds: float = 2) -> int:
     ):
         redis.config_set("maxmemory", STORE_MB * MEGABYTE)
         http.post("/v1/networks", json=railway | {"id": "railway"}).raise_for_status()
-        incident = first_incident(railway) | {"solve": {"time_limit": seconds, "models": ["compact"]}}
+        incident = first_incident(railway) | {"solve": {"time_limit": SOLVE_SECONDS, "models": ["compact"]}}
         in_force = first = http.post("/v1/incidents", json=incident, headers=WAIT).headers["Location"]
         http.post(f"{first}/accept").raise_for_status()
-        written, samples = [], []
+        written, samples, planned = [], [], 0
         for number in range(1, revisions + 1):
             now = START + (END - START) * number // revisions // 60 * 60
             before = redis.info("stats")["total_net_input_bytes"]
             answer = http.post(
-                f"{first}/revisions", json=news(railway, now, chance), headers=WAIT
+                f"{first}/revisions",
+                json=news(railway, now, number % max(1, revisions // LATE_TRAINS) == 0, chance),
+                headers=WAIT,
             ).raise_for_status()
             written.append(redis.info("stats")["total_net_input_bytes"] - before)
-            if number % 10 == 0 and answer.json()["figures"]["objective"] is not None:
+            planned += (has_plan := answer.json()["figures"]["objective"] is not None)
+            if number % 10 == 0 and has_plan:
                 in_force = answer.headers["Location"]
                 http.post(f"{in_force}/accept").raise_for_status()
             if number % max(1, revisions // 150) == 0:
@@ -106,6 +112,7 @@ def main(revisions: int, path: Path, seconds: float = 2) -> int:
         )
     print(f"Sent to Redis for a revision: {mean(written) / 1000:.0f} kB, at most {max(written) / 1000:.0f}")
     print(f"Kept for each: {history / 1000:.0f} kB. The plan in force is {'kept' if is_kept else 'LOST'}.")
+    print(f"Revisions with a plan: {planned:,} of {revisions:,}")
     third, growing = len(samples) // 3, False
     for name in samples[0]:
         peaks = [
