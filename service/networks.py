@@ -25,7 +25,7 @@ from workers.cache import MEGABYTE, Cache
 from workers.contents import Content, Contents
 from workers.days import prepared_day, railway_json, with_demand
 from workers.networks import Day, Networks, Recipe, Upload
-from workers.room import check_room
+from workers.room import check_room, room_of
 from workers.transactions import Transaction
 
 READERS_DAYS_A_MINUTE = 12
@@ -134,8 +134,9 @@ def day_on(networks: Networks, network: NetworkSummary, date: dt.date | None) ->
 def look_at_day(
     networks: Networks, network: NetworkSummary, date: dt.date | None, for_reader: bool
 ) -> tuple[NetworkSummary, bytes]:
-    """As `day_on`, with the railway as JSON, but nothing is stored."""
-    if known := _known_day(networks, network, date):
+    """As `day_on`, with the railway as JSON, but a new day is not stored for a reader, or in a full store."""
+    storing = not (for_reader or room_of(networks.store).full)
+    if known := (day_on if storing else _known_day)(networks, network, date):
         return known.summary, railway_json(networks.store, known.source)
     assert date is not None
     summary, built = _other_day(networks, network, date, for_reader)
