@@ -8,6 +8,7 @@ from typing import Any
 
 from redis import RedisError
 
+from workers.connections import is_in_doubt
 from workers.store import BELL, Store
 
 LOOK_AGAIN_SECONDS = 0.5
@@ -48,10 +49,10 @@ class Bell:
         while not over.is_set():
             with suppress(RedisError, OSError), redis.pubsub() as channel:
                 channel.subscribe(BELL)
-                while not over.is_set():
+                while not (over.is_set() or is_in_doubt(redis)):
                     message = channel.get_message(timeout=1)
                     if message is None:
-                        channel.ping()  # Which also follows a failover.
+                        channel.ping()
                     elif message["type"] == "message":
                         self._ring(message["data"].decode())
             over.wait(LOOK_AGAIN_SECONDS)

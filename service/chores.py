@@ -38,6 +38,7 @@ def doing_chores(store: Store, settings: Settings, tally: Tally, bell: Bell) -> 
         (1, partial(recover_abandoned, store)),
         (1, partial(tally.flush, store)),
         (5, partial(_forget_old_records, store, settings)),
+        (1, store.find_primary),
         (1, _RoomWatch(store).look),
         (1, partial(_read_ahead, store, deque(maxlen=MAX_WARM_DAYS))),
         (0.25 if urls else 5, partial(webhooks.distribute, store, urls)),

@@ -44,6 +44,9 @@ class NoSuchNetwork(LookupError):
 def find_network(networks: Networks, network_id: str, version: int | None = None) -> NetworkSummary:
     if found := networks.summary(network_id, version):
         return found
+    networks.store.find_primary()
+    if found := networks.summary(network_id, version):
+        return found
     if latest := networks.summary(network_id):
         message = f"Network {network_id!r} has no version {version}; its latest is {latest.version}."
         raise NoSuchNetwork(message, of_version=True)

@@ -76,7 +76,7 @@ class Settings(BaseSettings):
     store_mb: Megabytes = DEFAULT_STORE_MB
     history_mb: Megabytes | None = None
     warm_mb: Megabytes = 1_000
-    job_mb: Megabytes = 1_000
+    job_mb: Megabytes = 900
     import_mb: Megabytes = 1_400
     import_seconds: float = Field(120, gt=0, le=3_600)
     webhook_urls: Annotated[tuple[HttpUrl, ...], NoDecode, BeforeValidator(_words)] = Field((), repr=False)

@@ -7,6 +7,7 @@ its metrics are counted with that ending, and a worker that has lost its job can
 import json
 import uuid
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any, Self
 
 import zstandard
 from pydantic import BaseModel
-from redis import Redis
+from redis import Redis, ResponseError
 from redis.client import Pipeline
 
 from schemas.job import JobStatus, JobSummary
@@ -129,6 +130,11 @@ class Store:
     @classmethod
     def at(cls, url: str, max_queued: int | None = None, timeout: float = 5) -> Self:
         return cls(open_redis(url, timeout), max_queued)
+
+    def find_primary(self) -> None:
+        """A demoted server goes on answering reads. A write, even of nothing, gives it away."""
+        with suppress(ResponseError):  # It may be refused for other reasons, such as a full disk.
+            self.redis.delete(f"{PASSING}nothing")
 
     def add(self, job_id: str, kind: str, more: Fields, transaction: Pipeline) -> JobSummary:
         """Write a queued job as part of the transaction that also puts it on its queue."""

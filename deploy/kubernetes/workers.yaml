@@ -23,6 +23,7 @@ spec:
               valueFrom:
                 secretKeyRef: {name: railmend, key: RAILMEND_REDIS_URL}
             - {name: RAILMEND_HEARTBEAT_FILE, value: /tmp/heartbeat}
+            - {name: RAILMEND_JOB_MB, value: "4000"}
           livenessProbe:
             exec:
               command: [sh, -c, find /tmp/heartbeat -mmin -1 | grep -q .]
@@ -78,6 +79,7 @@ spec:
               valueFrom:
                 secretKeyRef: {name: railmend, key: RAILMEND_REDIS_URL}
             - {name: RAILMEND_HEARTBEAT_FILE, value: /tmp/heartbeat}
+            - {name: RAILMEND_JOB_MB, value: "4000"}
           livenessProbe:
             exec:
               command: [sh, -c, find /tmp/heartbeat -mmin -1 | grep -q .]
