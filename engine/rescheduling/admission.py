@@ -1,7 +1,10 @@
 """Refuse, before any work is queued, a request that contradicts itself or is too large to model."""
 
+import numpy as np
+
 from engine.rescheduling.facts.day import Day, Failure
 from engine.rescheduling.facts.pins import leg_behind, pinned_leg
+from engine.rescheduling.facts.plain import plain_day
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.stock import Stocks, read_stocks
 from engine.rescheduling.prepared import PreparedDay
@@ -12,11 +15,16 @@ from schemas.timetable import Timetable
 
 MAX_EVENT_TIMES = 20_000_000
 """Events between `now` and τ3, times the steps by which each may move."""
+MAX_AT_ONCE = 120
+"""Trains in one section, or at one station, at one time. Keeping them apart takes the square of this."""
 
 
 def admit(request: Request, prepared: PreparedDay | None = None) -> None:
     """Raise a `ValidationError` that names the field at fault, or return."""
+    if prepared is None or not prepared.serves(request):
+        prepared = PreparedDay(request)
     state, faults = request.state, []
+    refuse("Request", _crowds(plain_day(prepared, request.rules)))
     if state.failed_units or state.tracks or state.breakdowns or request.pins:
         day = read_day(request, prepared)
         faults += _contradictions(day, read_stocks(day))
@@ -25,7 +33,26 @@ def admit(request: Request, prepared: PreparedDay | None = None) -> None:
 
 def check_day(day: Day, stocks: Stocks) -> None:
     """Raise what `admit` would for a request that contradicts itself, where its day has been read."""
-    refuse("Request", _contradictions(day, stocks))
+    refuse("Request", _crowds(day.plain) or _contradictions(day, stocks))
+
+
+def _crowds(plain: Day) -> list[Fault]:
+    """The first place at which the timetable has absurdly many trains at once."""
+
+    def find() -> list[Fault]:
+        times = plain.planned_array
+        stays = [(s.name, 2 * np.array(s.legs), 1) for s in plain.sections if len(s.legs) > MAX_AT_ONCE]
+        stays += [(s.name, np.array(s.events), 0) for s in plain.stations if len(s.events) > 2 * MAX_AT_ONCE]
+        for name, events, length in stays:
+            enters, leaves = np.sort(times[events]), np.sort(times[events + length])
+            most = MAX_AT_ONCE * (2 - length)
+            if (crowded := np.flatnonzero(enters[most:] <= leaves[:-most])).size:
+                time = plain.grid.clock(int(enters[crowded[0] + most]))
+                message = f"The timetable has more than {MAX_AT_ONCE} trains at {name} at once, at {time}."
+                return [Fault(("timetable", "trains"), "too_large", message)]
+        return []
+
+    return plain.prepared.part(("crowds", plain.grid), find)
 
 
 def _extent(timetable: Timetable) -> tuple[int, float]:
@@ -35,9 +62,7 @@ def _extent(timetable: Timetable) -> tuple[int, float]:
     return sum(len(train.stops) for train in trains), max(filter(None, limits), default=0)
 
 
-def _too_large(request: Request, prepared: PreparedDay | None) -> list[Fault]:
-    if prepared is None or not prepared.serves(request):
-        prepared = PreparedDay(request)
+def _too_large(request: Request, prepared: PreparedDay) -> list[Fault]:
     stops, own_limit = prepared.part("stops and longest delay limit", lambda: _extent(request.timetable))
     longest = max(request.rules.max_delay, own_limit)
     if 2 * stops * (1 + longest * 60 / (request.rules.time_step or 15)) <= MAX_EVENT_TIMES:

@@ -306,3 +306,10 @@ def test_of_two_equal_plans_that_one_is_taken_which_cuts_a_train_where_it_calls(
     closed, spare = [blockade("LM", "08:05", "09:00", tracks=1)], {"spare_units": [{"station": "M"}]}
     result = solve(line("KLM", trains, closed, {"L": {"yard": True}}, rules={"max_delay": 0}, state=spare))
     assert times(result, express) == ["08:00-08:10", "08:11-08:20"]
+
+
+@pytest.mark.parametrize("entry", [admit, race])
+def test_absurdly_many_trains_at_once_are_refused_with_the_place_and_time(entry):
+    request = line("KL", [train(str(number), "KL", "08:00", "08:10") for number in range(121)])
+    with pytest.raises(ValidationError, match="more than 120 trains at K–L at once, at 08:00"):
+        entry(Request.model_validate(request))

@@ -115,8 +115,8 @@ def test_units_that_the_past_must_have_had_are_assumed(solve):
 def test_a_revision_keeps_the_past_and_charges_for_changes(solve):
     first = solve(turning_pair(blockades=[blockade("LM", "08:05", "09:00")]))
     in_force = [plan.model_dump(mode="json") for plan in first.trains]
-    # The line reopens at once, but by 08:12 both trains have already been ended short.
-    late = solve(turning_pair(blockades=[blockade("LM", "08:05", "08:12")], now="08:12", in_force=in_force))
+    # The line reopens, but by 08:17 neither train could still cross within its delay limit.
+    late = solve(turning_pair(blockades=[blockade("LM", "08:05", "08:17")], now="08:17", in_force=in_force))
     assert late.trains == first.trains
     # At 08:08 they can still run through, which restores 16 running minutes.
     early = solve(turning_pair(blockades=[blockade("LM", "08:05", "08:08")], now="08:08", in_force=in_force))
