@@ -1,8 +1,7 @@
 """The figures of `benchmarks.speed` that are taken with no service."""
 
-from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from math import inf, isclose
+from math import isclose
 from multiprocessing import get_context
 from time import monotonic
 
@@ -23,20 +22,6 @@ from schemas.timetable import Railway
 THESIS_LIMIT_SECONDS = 30
 
 
-class _ToTheProof:
-    def cutoff(self) -> float:
-        return inf
-
-    def found(self, values: Sequence[float]) -> None:
-        pass
-
-    def bounded(self, bound: float) -> None:
-        pass
-
-    def should_stop(self) -> bool:
-        return False
-
-
 def thesis_seconds(case: Case) -> journal.Row:
     """The quicker of Orig and TIF, to build and solve the whole network from τ1 to τ3.
 
@@ -52,7 +37,7 @@ def thesis_seconds(case: Case) -> journal.Row:
         problem = build_problem(Replay(read_day(request, prepared)))
         assert problem is not None and case.objective is not None
         program = FORMULATIONS[model](problem, full_scope(problem)).program
-        solved = scip.solve(program, began + best["windowed"], _ToTheProof())
+        solved = scip.solve(program, began + best["windowed"], scip.Unwatched(lambda: False))
         if solved.finished and (seconds := monotonic() - began) < best["windowed"]:
             assert isclose(solved.bound, case.objective, abs_tol=1e-3), f"{case.name}: {solved.bound}"
             best = {"windowed": seconds, "model": model}

@@ -1,6 +1,6 @@
 """Why the rules allow no plan: a few trains, places and rules that cannot all be satisfied."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from math import inf
 from time import monotonic
@@ -9,7 +9,8 @@ from engine.rescheduling.assignment.replay import Place, Replay
 from engine.rescheduling.facts.day import Day, TrainFacts
 from engine.rescheduling.formulations import scip
 from engine.rescheduling.formulations.compact import Compact
-from engine.rescheduling.formulations.program import TooLarge
+from engine.rescheduling.formulations.program import Linear, TooLarge, total
+from engine.rescheduling.formulations.trials import Trials
 from engine.rescheduling.parts import draft_problem
 from engine.rescheduling.problem import Leeway, Part, Problem
 from engine.rescheduling.scope import Depth, Scope, first_scope, merged
@@ -36,9 +37,26 @@ def find_clash(replay: Replay, scope: Scope, deadline: float) -> Clash:
     def clashes(demands: Sequence[Demand]) -> bool:
         return monotonic() < deadline and _is_infeasible(draft, scope, set(demands), deadline)
 
-    places = sorted(scope, key=lambda place: place.kind == "station")
-    rules: list[Demand] = _fewest([*trains], [*places, END_OF_DAY], clashes)
-    demands = _fewest(rules, [*trains], clashes) + rules
+    def size(rule: Demand) -> int:
+        """Yards and then station tracks make the largest models, and the least telling reasons."""
+        if not isinstance(rule, Place):
+            return 1
+        return 3 if rule.kind == "station" else 2 * (rule.kind == "stock" and day.stations[rule.number].yard)
+
+    rules: list[Demand] = [*scope, END_OF_DAY]
+    rules.sort(key=size)
+    for most in (1, 2):
+        if clashes([*trains, *(fewer := [rule for rule in rules if size(rule) <= most])]):
+            rules = fewer
+            break
+    rules = _fewest([*trains], rules, clashes)
+    trials = _trials(draft, scope, set(rules))
+
+    def trains_clash(demands: Sequence[Demand]) -> bool:
+        solvable = trials.has_solution(set(demands)) if trials and monotonic() < deadline else None
+        return clashes(demands) if solvable is None else not solvable
+
+    demands = _fewest(rules, [*trains], trains_clash) + rules
     return _describe(day, demands, _barred(draft))
 
 
@@ -79,19 +97,37 @@ class _AnySolution(scip.Unwatched):
         self.enough = lambda: True
 
 
-def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline: float) -> bool:
+def _model(draft: Problem, scope: Scope, demands: set[Demand]) -> Compact | None:
+    """None if it plainly has no solution."""
     parts = _optional(draft, demands)
     problem = replace(draft, parts=parts, leeway=Leeway(misplace_units=END_OF_DAY not in demands)).narrowed()
-    if problem is None:
-        return True
+    return problem and Compact(problem, {place: depth for place, depth in scope.items() if place in demands})
+
+
+def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline: float) -> bool:
     try:
-        program = Compact(
-            problem, {place: depth for place, depth in scope.items() if place in demands}
-        ).program
+        model = _model(draft, scope, demands)
     except TooLarge:
         return False
-    program.cost = [0] * len(program.cost)
-    return scip.solve(program, deadline, _AnySolution(lambda: False)).bound == inf
+    if model is None:
+        return True
+    model.program.cost = [0] * len(model.program.cost)
+    return scip.solve(model.program, deadline, _AnySolution(lambda: False)).bound == inf
+
+
+def _trials(draft: Problem, scope: Scope, rules: set[Demand]) -> Trials | None:
+    """The model of these rules, in which any train can be made to run as it must."""
+    try:
+        model = _model(draft, scope, rules)
+    except TooLarge:
+        return None
+    if model is None:
+        return None
+    duties: dict[Hashable, list[Linear]] = {}
+    for part in (part for part in draft.parts if part.runs or part.needed):
+        ways = [part, *(draft.parts[index] for index in draft.stand_ins(part) if not part.runs)]
+        duties.setdefault(part.train, []).append(total(model.runs(way.events[0]) for way in ways))
+    return Trials(model.program, duties)
 
 
 def _describe(day: Day, demands: list[Demand], barred: list[TrainFacts]) -> Clash:

@@ -182,6 +182,13 @@ def lp_bound(program: Program, seconds: float = 1e9) -> float | None:
 
 def relax(program: Program) -> Relaxed | None:
     """The optimum with every variable continuous, if there is one."""
+    lp = loaded_lp(program)
+    lp.solve()
+    return Relaxed(lp.getPrimal(), lp.getDual()) if lp.isPrimalFeasible() else None
+
+
+def loaded_lp(program: Program) -> Any:
+    """The relaxation as a PySCIPOpt `LP`, whose column 0 is the constant."""
     lp = LP()
     lower = [1] + [0] * (len(program.cost) - 1)
     lp.addCols([[] for _ in lower], objs=program.cost, lbs=lower, ubs=program.upper)
@@ -189,8 +196,7 @@ def relax(program: Program) -> Relaxed | None:
     lp.addRows(
         [list(row) for row in program.rows], lhss=low, rhss=[high for _, high in program.rows.values()]
     )
-    lp.solve()
-    return Relaxed(lp.getPrimal(), lp.getDual()) if lp.isPrimalFeasible() else None
+    return lp
 
 
 def _load(model: Any, program: Program, relaxed: bool) -> list[Any]:
