@@ -18,7 +18,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
@@ -145,11 +144,10 @@ class Client:
     def run(self, over: Event) -> None:
         request = three_stations() | {"solve": {"models": ["compact"]}}
         railway = {"network": request.pop("network"), "timetable": request.pop("timetable")}
-        name, waiting, day = uuid.uuid4().hex, list[str](), date.today()
+        name, waiting = uuid.uuid4().hex, list[str]()
         while not over.is_set():
-            day += timedelta(days=1)  # A network has one plan in force for each day.
             self.write("uploaded", "/v1/networks", railway | {"id": name})
-            first = self.write("posted", "/v1/incidents", request | {"network_id": name, "date": str(day)})
+            first = self.write("posted", "/v1/incidents", request | {"network_id": name})
             waiting.append(self.write("revised", f"{first}/revisions", {"end": "07:50"}))
             while waiting and self.send("GET", waiting[0]).json()["status"] == "done":
                 self.send("POST", f"{waiting[0]}/accept").raise_for_status()
