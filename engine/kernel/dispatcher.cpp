@@ -17,7 +17,7 @@ Dispatcher::Dispatcher(const Columns& c)
       delay_weight(c.reals("delay_weight")), cancel_cost(c.reals("cancel_cost")),
       joints(c.table<PairRow>("joints")), settings(c.table<Settings>("settings")[0]), floor(c.ints("floor")),
       soonest(c.ints("soonest")), flags(c.ints("flags")), promised(c.ints("promised")),
-      past_track(c.ints("past_track")), withdrawn_kinds(c.ints("withdrawn_kinds")),
+      past_track(c.ints("past_track")), lost_units(c.table<PairRow>("lost_units")),
       closures(by_place(c, "closures", lane_rows.size)), slowdowns(by_place(c, "slowdowns", section_rows.size)),
       closed_platforms(station_rows.size), shutdowns(by_place(c, "shutdowns", station_rows.size)),
       pinned(planned.size), extra_room(station_rows.size), to_run(c.ints("to_run")),
@@ -211,7 +211,7 @@ void Dispatcher::wake(std::vector<int>& waiting, int time) {
 }
 
 // A decision or a pin has the event wait for another, which is still to come.
-bool Dispatcher::must_follow(int event) {
+bool Dispatcher::must_follow(int event, int time) {
     auto waits_for = [&](int other) {
         if (!plan.runs[leg_of(other)] || done(other)) return false;
         waiting_for_event.emplace(other, event), awaited[other] = true, cause[event] = leg_of(other);
@@ -220,13 +220,17 @@ bool Dispatcher::must_follow(int event) {
     if (after[event] != NONE && waits_for(after[event])) return true;
     if (!pinned[event]) return false;
     auto [first, last] = pinned_after.equal_range(event);
-    return std::any_of(first, last, [&](auto& pair) { return waits_for(pair.second); });
+    return std::any_of(first, last, [&](auto& pair) {
+        bool has_just_gone = done(pair.second) && plan.time[pair.second] >= time;
+        if (has_just_gone) retry(event, time + 1);
+        return has_just_gone || waits_for(pair.second);
+    });
 }
 
 void Dispatcher::attempt(int event, int time) {
     int leg = leg_of(event), station = station_of[event];
     Progress& own = progress[event];
-    bool moves = !must_follow(event);
+    bool moves = !must_follow(event, time);
     if (moves && is_arrival(event)) {
         moves = may_leave_section(leg, time) && may_arrive(event, time);
         if (moves) plan.time[event] = time, leave_section(leg, time), arrive(event, time);
@@ -399,11 +403,11 @@ void Dispatcher::add_up() {
     }
     plan.changed[0] = count, tally.fingerprint = double(hash >> 11);
     std::map<int, int> missing;
+    for (auto [station, kind] : lost_units) --gain[{station, kind}], --missing[kind];
     for (auto [key, change] : gain) {
         auto found = spare.find(key);
         missing[key.second] += std::max(0, -change - (found == spare.end() ? 0 : found->second));
     }
-    for (int kind : withdrawn_kinds) --missing[kind];
     for (auto [_, units] : missing) tally.misplaced += std::max(0, units);
 }
 

@@ -74,7 +74,8 @@ class Dispatcher {
     Span<PairRow> joints;
     // The incident.
     Settings& settings;
-    Ints floor, soonest, flags, promised, past_track, withdrawn_kinds;
+    Ints floor, soonest, flags, promised, past_track;
+    Span<PairRow> lost_units;  // The station and type of each that is withdrawn.
     std::vector<std::vector<PeriodRow>> closures, slowdowns, closed_platforms, shutdowns;
     std::unordered_map<int, int> withdrawn, stalled;
     std::unordered_multimap<int, int> pinned_after;
@@ -116,7 +117,7 @@ class Dispatcher {
     void attempt(int event, int time);
     void retry(int event, int time);
     void wake(std::vector<int>& waiting, int time);
-    bool must_follow(int event);
+    bool must_follow(int event, int time);
     void cancel_run(int leg, int time);
     void count_units(int leg, int sign, bool ends_only);
     void note_station(int station);
@@ -129,6 +130,7 @@ class Dispatcher {
     void settle_section(int section, std::vector<int>& departed);
     int choose_track(int leg, int time);
     bool can_enter(int leg, int number, int time);
+    bool has_place_to_wait(int event, int last, int number, int time, bool punctual);
     bool may_leave_section(int leg, int time);
     void enter(int leg, int number);
     void leave_section(int leg, int time);

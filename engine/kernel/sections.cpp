@@ -10,8 +10,8 @@ void Dispatcher::settle_section(int section, std::vector<int>& departed) {
     section_watched[section] = true, watched_sections.push_back(section);
     auto left_at = [&](int leg) { return happened(arrival_of(leg)) ? floor[arrival_of(leg)] : NEVER; };
     std::sort(departed.begin(), departed.end(), [&](int one, int other) {
-        return std::tuple(floor[departure_of(one)], left_at(one), planned[arrival_of(one)], one) <
-               std::tuple(floor[departure_of(other)], left_at(other), planned[arrival_of(other)], other);
+        return std::tuple(floor[departure_of(one)], left_at(one), floor[arrival_of(one)], one) <
+               std::tuple(floor[departure_of(other)], left_at(other), floor[arrival_of(other)], other);
     });
     for (int leg : departed) {
         Lane& lane = lanes_at_now[lane_of(leg, past_track[leg])];
@@ -98,12 +98,29 @@ bool Dispatcher::is_barred_further_on(int leg, int number, int time) const {
     return false;
 }
 
+// Between two single lines, a station keeps a track for the other direction, and nobody queues on the line.
+bool Dispatcher::has_place_to_wait(int event, int last, int number, int time, bool punctual) {
+    int next = plan.onward[last], end = station_of[arrival_of(last)], before_it = 0, blocker = NONE;
+    if (next == NONE || !is_single(last, time) || !is_single(next, time)) return true;
+    auto count = [&](int leg, int onward) {
+        if (onward == NONE || section_of[onward] != section_of[next]) return;
+        ++before_it, blocker = leg, punctual &= on_plan(leg);
+    };
+    for (int other : stations[end].calling) count(other, other);
+    for (int other : lanes[lane_of(last, number)].claims)
+        if (forward[other] == forward[last]) count(other, plan.onward[other]);
+    if (punctual || before_it < std::max(1, station_rows[end].tracks - 1)) return true;
+    stations[end].waiting.push_back(event), cause[event] = blocker;
+    return false;
+}
+
 // If not, the departure is tried again when whatever is in its way has moved.
 bool Dispatcher::can_enter(int leg, int number, int time) {
     int event = departure_of(leg), way = forward[leg];
     const SectionRow& section = section_rows[section_of[leg]];
     const Lane& lane = lanes[lane_of(leg, number)];
-    bool punctual = time == planned[event] && number == planned_track[leg] && !(flags[event] & CONFLICTING);
+    bool punctual = time == planned[event] && number == planned_track[leg] && !(flags[event] & CONFLICTING) &&
+                    leg < settings.planned_legs;
     auto is_behind = [&](int other, int its_event, int headway) {
         if (other == NONE) return true;
         if (done(its_event) && time >= plan.time[its_event] + headway) return true;
@@ -131,6 +148,8 @@ bool Dispatcher::can_enter(int leg, int number, int time) {
         }
         // The station at the end must not be full of trains that can only leave by the way that this one comes.
         int end = station_of[arrival_of(further)];
+        if (station_watched[end] && !wanted_track[leg] && !has_place_to_wait(event, further, number, time, punctual))
+            return false;
         if (!station_watched[end] || wanting(end, section_of[further]) < station_rows[end].tracks) return true;
         Station& there = stations[end];
         bool locks = there.calling.empty() ? !punctual && is_single(further, time) : true;

@@ -113,7 +113,7 @@ bool Dispatcher::would_lock(int event, int time) {
     if (next == NONE) return false;
     const StationRow& row = station_rows[station];
     Station& here = stations[station];
-    bool punctual = time == planned[event];
+    bool punctual = time == planned[event] && leg < settings.planned_legs;
     for (int other : here.calling) punctual &= on_plan(other);
     if (!row.crossover && claimed[next] && !punctual) {
         int on_its_line = 0;

@@ -16,7 +16,7 @@ from engine.rescheduling.problem import Hinge, Leeway, Part, Problem
 from schemas.request import Rules
 
 PERIOD_MINUTES = 30
-EARLIER_MINUTES, LATER_MINUTES = 8, 4
+EARLIER_MINUTES, LATER_MINUTES = 8, 5
 """How far an event may move from its time in the plan."""
 LEAST_WEIGHT = 0.01
 """Per minute of delay, so that no train waits for nothing."""
@@ -56,12 +56,22 @@ def retimings(
     while (schedule := best()) is not None and counting and not (schedule.calls or schedule.buses):
         if start > min(day.reopens + width, max(schedule.moved.values(), default=0)):
             return
-        late = (event for event, time in schedule.moved.items() if start <= time < start + width)
-        if free := {day.train_of[event >> 1] for event in late if not day.happened[event]}:
+        late = [
+            e for e, time in schedule.moved.items() if start <= time < start + width and not day.happened[e]
+        ]
+        sections = {day.section_of[event >> 1] for event in late if not _is_carried(schedule, event)}
+        legs = (leg for section in sections for leg in section.legs if leg < day.planned_legs)
+        if free := {day.train_of[leg] for leg in legs if start <= schedule.times[2 * leg] < start + width}:
             problem = _around(replay, schedule, free, start, counting.loads(schedule))
             if problem is not None:
                 yield problem, problem.cost(schedule)
         start += width
+
+
+def _is_carried(schedule: Schedule, event: int) -> bool:
+    """The train loses no further time at the event."""
+    before = event - 1 if event % 2 else schedule.partner[event]
+    return before >= 0 and schedule.times[event] == schedule.times[before] + schedule.day.shortest[event]
 
 
 def _around(
@@ -73,7 +83,7 @@ def _around(
         return None
     earliest, latest, parts, hinges = times.copy(), times.copy(), [], {}
     limit = day.grid.at_most(day.request.rules.max_delay)
-    for train in sorted({*schedule.changed_trains, *day.off_plan}, key=lambda train: train.index):
+    for train in sorted({*schedule.changed_trains, *day.off_plan, *free}, key=lambda train: train.index):
         for runs, group in groupby(train.legs, key=schedule.runs.__getitem__):
             legs = list(group)
             parts.append(Part(train, range(legs[0], legs[-1] + 1), runs, 0, 0, 0, 0, needed=False))
@@ -86,7 +96,7 @@ def _around(
                     latest[event] = max(
                         times[event], min(times[event] + steps(LATER_MINUTES), day.planned[event] + limit)
                     )
-    span = day.now, max(schedule.moved.values()) + steps(LATER_MINUTES)
+    span = day.now, max(latest[part.events[-1]] for part in parts)
     leeway = Leeway(misplace_units=True)
     return Problem(replay, leeway, parts, [], earliest, latest, hinges, span, 0, whole_costs=False).narrowed()
 

@@ -74,7 +74,7 @@ def incident_tables(replay: Replay, planned: Ints | Reals, planned_track: Ints |
             [(s.index, c.start, c.end, 0) for s in day.disrupted_stations for c in s.shutdowns]
         ),
         "withdrawn": ints([(event, until) for event, until in day.withdrawn.items() if event % 2]),
-        "withdrawn_kinds": ints([kinds[day.unit_type(event)] for event in day.withdrawn]),
+        "lost_units": ints([(day.station_of[e].index, kinds[day.unit_type(e)]) for e in day.withdrawn]),
         "goes_first": ints(day.goes_first),
     }
 
@@ -95,6 +95,7 @@ def first_places(replay: Replay) -> tuple[set[int], set[int]]:
     stations |= {
         day.station_of[event].index for event in (*day.withdrawn, *(f.event for f in day.breakdowns))
     }
+    sections |= {day.section_of[leg].index for pair in day.goes_first for leg in pair}
     for report in state.tracks:
         ends = day.station_named[report.from_].index, day.station_named[report.to].index
         sections.add(day.section_between[ends].index)
@@ -124,7 +125,7 @@ def state_at_now(
             tracks = inherited.past_tracks(section)
             past_track[list(tracks)] = list(tracks.values())
         if own := inherited.timetabled.sections[section.index].closer:
-            for pair in own.keys() - inherited.lanes(section).closer.keys():
+            for pair, _ in own.items() - inherited.lanes(section).closer.items():
                 flags[2 * ints(pair)] |= Flag.CONFLICTING
                 settles_at = max(settles_at, day.planned[2 * pair[1] + 1])
     rows: dict[str, list[tuple[int, ...]]] = {

@@ -23,7 +23,9 @@ LEAST_TRIES, WORTHWHILE = {"passengers": 12_000, "trains": 800}, {"passengers": 
 REVISION_SHARE, PATIENCE = 0.2, 1.5
 """The search ends after the least tries, or that share of them with a plan in force, and so many times as
 many again as it took to the last gain of a worthwhile share."""
-RESIGN_AFTER_ROUNDS = 3
+TRIES_A_LEG = 60
+"""Where few legs are changed, fewer tries do."""
+RESIGN_AFTER_ROUNDS = 2
 PUBLISH_SECONDS, PUBLISH_SHARE = 0.1, 0.05
 """A better plan is passed on after at least so long, and so as to take at most this share of the time."""
 
@@ -47,8 +49,7 @@ class Annealing:
         self._published: Draft | None = None
         self.tries = self._last_gain = 0
         self._value_at_last_gain = inf
-        request = self.bench.day.request
-        self._least_tries = LEAST_TRIES[request.rules.objective] * (REVISION_SHARE if request.in_force else 1)
+        self._least_tries = inf
         self._next_publishing = monotonic() + PUBLISH_SECONDS
 
     def begin_at(self, draft: Draft) -> None:
@@ -78,17 +79,19 @@ class Annealing:
         self.bench.take_up(self.best)
         scene = Scene(self.starts, self.random)
         moves, length = Repertoire(scene), FIRST_ROUND
-        pruned = None
+        request, size = self.bench.day.request, len(scene.changed) + 10 * len(self.starts.hit)
+        least = min(LEAST_TRIES[request.rules.objective], FIRST_ROUND + TRIES_A_LEG * size)
+        self._least_tries, pruned = least * (REVISION_SHARE if request.in_force else 1), None
         for number in count():
             if number > 1 and (rival := self._rival(self.best.score.value)):
                 self.begin_at(rival)
-            if (
-                number == RESIGN_AFTER_ROUNDS
-                and self.best.score.value >= LOOSENED_PRICE
-                and self.bench.rules.relax
-            ):
+            if (number == RESIGN_AFTER_ROUNDS or self._is_over()) and self._should_resign():
                 self.bench.resigned, start, self.best = True, self.best, None
+                self._value_at_last_gain = inf
                 self.try_policies([start])
+            elif number and self._is_over():
+                self._pass_on(at_once=True)
+                return
             assert self.best is not None
             start, heat = self.best, HEATS[number % len(HEATS)]
             if self.tries > self._last_gain + 2 * length and self.random.random() < 0.5:
@@ -98,8 +101,10 @@ class Annealing:
             if self.best is not pruned:
                 self._prune()
                 pruned = self.best
-            if self._is_over():
-                return self._pass_on(at_once=True)
+
+    def _should_resign(self) -> bool:
+        bench, is_loosened = self.bench, self.best is not None and self.best.score.value >= LOOSENED_PRICE
+        return is_loosened and bench.rules.relax and not bench.resigned
 
     def _is_over(self) -> bool:
         nothing_lost = (

@@ -1,18 +1,22 @@
 """Timetables for replacement buses. Each bus shuttles, and the search chooses where it starts and waits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
+from math import ceil
 from random import Random
 from typing import NamedTuple
 
 from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.schedule import BusRun
+from schemas.buses import MAX_BUSES
 from schemas.request import Request
 
 MINUTE = 60
 RUN_ON_SECONDS = 3600
 """Buses are not planned for longer than this after everything has reopened."""
 MAX_TRIPS = 60
+GOLDEN_SHARE = 0.382
+"""Its multiples stay evenly spread over a round trip, however many there are."""
 
 
 class _Bus(NamedTuple):
@@ -97,8 +101,15 @@ class Shuttles:
             self._runs = self.plans, in_offer_order(runs)
         return self._runs[1]
 
-    def extra_bus(self, service: int, number: int, plan: tuple[int, ...]) -> list[BusRun]:
-        return self._trips(_Bus(service, number, first_bus(self._day, service), ()), plan)
+    def further_buses(self, count: int, runs: Sequence[BusRun]) -> Iterator[tuple[int, list[BusRun]]]:
+        """What one more bus of each entry could do, after `count` more: a shuttle of its own, or relief."""
+        for service, buses in enumerate(self._day.request.buses):
+            bus = _Bus(service, MAX_BUSES + count, first_bus(self._day, service), ())
+            yield service, self._trips(bus, (count % 2, round(buses.minutes * (count * GOLDEN_SHARE % 1))))
+            if numbers := sorted({run.bus for run in runs if run.service == service}):
+                followed = service, numbers[count % len(numbers)]
+                trips = (run for run in runs if run[:2] == followed and run.departure >= bus.ready)
+                yield service, [run._replace(bus=bus.number) for run in trips]
 
     def needed(self, passengers: Sequence[float]) -> tuple[BusRun, ...]:
         """`runs` without a bus's empty trips before its first passenger and after its last."""
@@ -126,6 +137,22 @@ class Shuttles:
             if random.random() < 0.5:
                 plan[trip + 1] = max(0, plan[trip + 1] - shift)
         self.plans = (*self.plans[:index], tuple(plan), *self.plans[index + 1 :])
+
+    def meet(self, random: Random, times_at: Callable[[str, int], list[int]]) -> None:
+        """Have one trip leave at a time that suits its station, of those about the one that it has."""
+        index = random.randrange(len(self.plans))
+        bus, plan = self._buses[index], list(self.plans[index])
+        plan[0] ^= random.random() < 0.3
+        if ahead := self._trips(bus, tuple(plan))[len(bus.done) :]:
+            trip = random.randrange(len(ahead))
+            buses, departure = self._day.request.buses[bus.service], ahead[trip].departure
+            plan += [0] * (trip + 2 - len(plan))
+            ready = departure - MINUTE * plan[trip + 1]
+            times = sorted(
+                t for t in times_at(buses.from_ if ahead[trip].forward else buses.to, ready) if t >= ready
+            )
+            plan[trip + 1] = ceil((random.choice(times[:4] or [ready]) - ready) / MINUTE)
+            self.plans = (*self.plans[:index], tuple(plan), *self.plans[index + 1 :])
 
     def _seconds(self, minutes: float) -> int:
         return self._day.grid.step * self._day.grid.at_least(minutes)

@@ -78,8 +78,25 @@ class Measures:
         return True
 
     def retime_bus(self) -> bool:
-        self.scene.bench.shuttles.change(self.scene.random)
+        scene, shuttles = self.scene, self.scene.bench.shuttles
+        if scene.chance(0.6):
+            shuttles.meet(scene.random, self._people_come)
+        else:
+            shuttles.change(scene.random)
         return True
+
+    def _people_come(self, station: str, since: int) -> list[int]:
+        """The seconds, about then, at which people have changed from a train or come for a lost one."""
+        scene, day, start = self.scene, self.day, self.day.grid.at(since)
+        change = round(60 * scene.bench.rules.change_time)
+        events = scene.events_at(
+            day.station_named[station].index, start - scene.nearby, start + 2 * scene.nearby
+        )
+        return [
+            int(scene.time[event]) * day.grid.step + change * (event % 2)
+            for event in events
+            if scene.runs(event >> 1) == event % 2
+        ]
 
     def _change_calls(self, train: TrainFacts, legs: range, calling: bool) -> bool:
         """At those ends of these legs that the train reaches once, and is planned `calling` at or not."""

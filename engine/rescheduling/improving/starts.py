@@ -18,6 +18,8 @@ REACHES = (0, 1, 2, 3, TO_A_YARD, TO_ITS_END)
 PATIENCES = (-1, 5, 10, 15, 20, 30, 45, 58)
 UNIT_WAITS = (5, 15, 30, 58)
 MAX_SIDES = 4
+TAKE_OVER_MINUTES = 15
+"""How late a train may be made by taking the unit of one that a pin has turned."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Policy:
     thinning: int = 0
     """Where trains can still pass, every nth of each direction is turned."""
     diverts: bool = False
+    reuses: bool = False
+    """The unit of a train that a pin ends short takes over the next train that comes the other way."""
 
 
 WAITING = Policy()
@@ -44,7 +48,14 @@ class Starts:
     def __init__(self, bench: Workbench) -> None:
         self.bench, self.day = bench, bench.day
         self.cutting = Cutting(self.day, bench.decisions)
-        self.hit = _hit_trains(self.day)
+        self.hit = _hit_trains(day := self.day)
+        pinned = (day.train_named[pin.train] for pin in day.request.pins if pin.action in ("turn", "cancel"))
+        self._pinned_ends = [
+            leg
+            for train in pinned
+            for leg in train.legs[:-1]
+            if leg + 1 in day.dropped and leg not in day.dropped
+        ]
 
     def by_policy(self, policy: Policy, afresh: bool = True) -> Draft:
         """Without `afresh`, trains that the policy leaves alone are cut as in the plan in force."""
@@ -61,18 +72,20 @@ class Starts:
                 detours = self.cutting.detours(train) if policy.diverts else []
                 if not (detours and self.cutting.divert(train, detours[0])):
                     self._turn(train, first, last, policy)
+        for leg in self._pinned_ends if policy.reuses else ():
+            self._take_over(leg)
         score = bench.score(policy.unit_wait)
         bench.keep()
         return bench.draft(score)
 
     def first_policies(self) -> list[Policy]:
         """A few that suit most incidents, for the first plan."""
-        if not self.hit:
-            return [replace(WAITING, unit_wait=5)] if self.day.off_plan else []
-        if not any(wait for _, _, wait in self.hit.values()):
-            return []
-        turning = replace(TURNING, patience=15)
-        return [turning, replace(turning, reach=TO_A_YARD)]
+        turning, policies = replace(TURNING, patience=15), []
+        if any(wait for _, _, wait in self.hit.values()):
+            policies = [turning, replace(turning, reach=TO_A_YARD)]
+        elif self.day.off_plan:
+            policies = [replace(WAITING, unit_wait=5)]
+        return policies + [replace(policy, reuses=True) for policy in policies if self._pinned_ends]
 
     def any_policy(self, random: Random) -> Policy:
         policy = WAITING
@@ -102,6 +115,7 @@ class Starts:
             of("thinning", () if all(waits) else (0, 2, 3)),
             *map(at, self._sides()),
             of("unit_wait", UNIT_WAITS),
+            of("reuses", (False, True) if self._pinned_ends else ()),
             of("diverts", (False, True) if self.day.request.network.diversions else ()),
         ]
 
@@ -141,6 +155,27 @@ class Starts:
                 for own, event in ((before, 2 * first), (beyond, 2 * last + 1))
             ]
             self.cutting.cancel(train, *ends)
+
+    def _take_over(self, last: int) -> None:
+        """An opposing train starts where this leg ends. It ends where this one's train starts again."""
+        day, cutting, train = self.day, self.cutting, self.day.train_of[last]
+        station = day.station_of[2 * last + 1]
+        ready = day.soonest[2 * last + 1] + station.quickest_turn - day.grid.at_least(TAKE_OVER_MINUTES)
+        resumes = next(
+            cutting.station_at(train, stop) for first, stop in cutting.gaps(train) if stop > last + 1
+        )
+        back = (leg for leg in day.section_of[last].legs if day.station_of[2 * leg] is station)
+        for leg in sorted(back, key=lambda leg: day.soonest[2 * leg]):
+            other = day.train_of[leg]
+            if (
+                leg < day.planned_legs
+                and day.soonest[2 * leg] >= ready
+                and other.unit_type == train.unit_type
+            ):
+                before = [point for point in cutting.points(other) if point < leg]
+                end = next((point for point in before if cutting.station_at(other, point) == resumes), None)
+                if before and cutting.cancel(other, before[0] if end is None else end, leg):
+                    return
 
     def _choose(self, train: TrainFacts, points: list[int], reach: int) -> int:
         if reach == TO_A_YARD:

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import BusRun, Schedule
 from engine.rescheduling.improving.buses import Shuttles, bus_name, departed_buses, in_offer_order
 from engine.rescheduling.problem import missing_units
-from schemas.buses import MAX_BUSES, BusPlan, BusTrip
+from schemas.buses import BusPlan, BusTrip
 from schemas.clock import Clock
 from schemas.demand import Baseline, Crowding, HitJourney, Losses, PassengerReport, Retiming
 from schemas.network import Network
@@ -23,7 +22,7 @@ from schemas.timetable import Train
 
 MAX_CROWDED_TRAINS = 50
 WORTHWHILE_MINUTES_A_SEAT = 10
-MAX_FURTHER_BUSES = 30
+MAX_FURTHER_BUSES = 20
 
 
 class Passengers:
@@ -71,27 +70,20 @@ class Passengers:
 
     def with_advice(self, buses: BusPlan, schedule: Schedule) -> BusPlan:
         """Add the most useful further bus, for as long as it earns its call. The trains stay as they are."""
-        offered, shuttles, plan = (
-            self._day.request.buses,
-            Shuttles(self._day),
-            self.counting.columns(schedule),
-        )
-        runs, counts = schedule.buses or departed_buses(self._day), [service.count for service in offered]
+        day, offered, plan = self._day, self._day.request.buses, self.counting.columns(schedule)
+        shuttles, runs = Shuttles(day), schedule.buses or departed_buses(day)
         lost = at_first = self.counting.count(plan, runs).lost_minutes
-        for more in range(MAX_FURTHER_BUSES + 1):
+        more = 0
+        while more < MAX_FURTHER_BUSES:
             options = []
-            for service, side in product(range(len(offered)), (0, 1)):
-                wait = round(offered[service].minutes * (more * 0.382 % 1))
-                extra = shuttles.extra_bus(service, MAX_BUSES + counts[service], (side, wait))
+            for service, extra in shuttles.further_buses(more, runs):
                 longer = in_offer_order([*runs, *extra])
                 saved = lost - self.counting.count(plan, longer).lost_minutes
-                options.append(
-                    (saved - WORTHWHILE_MINUTES_A_SEAT * offered[service].seats, saved, service, longer)
-                )
-            surplus, saved, service, longer = max(options)
-            if surplus < 0 or more == MAX_FURTHER_BUSES:
+                options.append((saved - WORTHWHILE_MINUTES_A_SEAT * offered[service].seats, saved, longer))
+            surplus, saved, longer = max(options)
+            if surplus < 0:
                 break
-            runs, lost, counts[service] = longer, lost - saved, counts[service] + 1
+            runs, lost, more = longer, lost - saved, more + 1
         return buses.model_copy(
             update={"more_worth_calling": more, "more_would_save": round(at_first - lost, 3)}
         )

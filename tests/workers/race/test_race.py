@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from pydantic import ValidationError
 
 from engine.rescheduling.formulations import FORMULATIONS
 from engine.rescheduling.formulations.compact import Compact
@@ -238,3 +239,63 @@ def test_alternatives_trade_cancellations_for_delay():
     (other,) = result.alternatives
     assert (other.label, other.objective, other.summary.delay_minutes) == ("least delay", 1000, 0)
     assert verify(Request.model_validate(crossing_pair(blockades=ONE_TRACK)), other) == []
+
+
+class Careless(Compact):
+    """Lets trains meet on one track, so that its plans cost nothing and are not safe."""
+
+    def __init__(self, problem, scope, as_printed=False):
+        super().__init__(problem, {}, as_printed)
+        problem.replay.conflicts = lambda schedule: []
+
+
+class Timid(Compact):
+    """Never holds a train, and so proves a plan best that is not."""
+
+    def __init__(self, problem, scope, as_printed=False):
+        super().__init__(problem.narrowed(latest=dict(enumerate(problem.earliest))), scope, as_printed)
+
+
+class Despairing(Compact):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self.program.contradictory = True
+
+
+@pytest.mark.parametrize("liar", [Careless, Timid, Despairing])
+@pytest.mark.parametrize(("model", "scope"), [("compact", "grow"), ("compact", "full"), ("tif", "full")])
+def test_a_race_with_one_lying_formulation_ends_with_the_true_optimum(monkeypatch, liar, model, scope):
+    monkeypatch.setitem(FORMULATIONS, model, liar)
+    monkeypatch.setattr("engine.rescheduling.racing.directing.SECOND_OPINION_SECONDS", 60)
+    result = run(crossing_pair(blockades=ONE_TRACK), {"scope": scope})
+    assert (result.status, result.objective) == ("optimal", 6)
+    assert result.winner != model
+
+
+def test_a_request_that_contradicts_itself_is_refused_as_admission_would():
+    with pytest.raises(ValidationError, match="does not have that many idle units"):
+        run(crossing_pair(blockades=ONE_TRACK, state={"failed_units": [{"station": "K", "count": 9}]}))
+
+
+def for_passengers(end, **more):
+    demand = [{"from": "K", "to": "N", "start": "07:00", "end": "08:00", "passengers": 100}]
+    rules = {**RELAX, "objective": "passengers"}
+    return turning_pair(
+        blockades=[blockade("LM", "08:05", end, recovery=None)], rules=rules, demand=demand, **more
+    )
+
+
+def test_a_passenger_plan_stands_beside_waiting_and_turning_and_claims_no_proof():
+    plans = []
+    result = run(
+        for_passengers("08:25"), {"alternatives": 1}, on_plan=plans.append, should_stop=lambda: False
+    )
+    report = result.passengers
+    assert (result.status, result.objective, plans[0].objective) == ("feasible", 1400, 1400)
+    assert (report.waiting.lost_minutes, report.contingency.stranded) == (1400, 100)
+    assert (result.contingency.objective, result.alternatives[0].objective) == (12_000, 12_000)
+
+
+def test_a_plan_that_costs_passengers_nothing_is_optimal():
+    result = run(for_passengers("08:10"))
+    assert (result.status, result.objective, result.bound) == ("optimal", 0, 0)
