@@ -45,10 +45,7 @@ def _for_trains(referee: Referee) -> None:
     day = referee.replay.day
     is_small = day.planned_legs <= SMALL_DAY_LEGS
     crowded = len(referee.models) + growing > referee.track.cores and not is_small
-    if (
-        any(len(closure.tracks) == s.tracks for s in day.disrupted_sections for closure in s.closures)
-        or day.off_plan
-    ):
+    if day.off_plan or any(s.tracks - len(c.tracks) <= 1 for s in day.disrupted_sections for c in s.closures):
         # Such an incident seldom costs nothing, so the proof is begun at once.
         referee.start(referee.models[0], partial(racers.run_model, referee.models[0]))
     offers = referee.openings.first_offers() if growing else []
