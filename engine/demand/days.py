@@ -11,6 +11,7 @@ DAY_COLUMNS = {"date": ("day", "day type", "day of week", "service date", "fecha
 
 _WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _ISO_DATE = re.compile(r"([0-9]{4})[-/.]?([0-9]{2})[-/.]?([0-9]{2})(?![0-9])")
+_YEAR_LAST = re.compile(r"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4})")
 _A_WEDNESDAY = 2
 
 
@@ -40,12 +41,22 @@ def fit(name: str, date: dt.date | None) -> int:
     return int("weekday" in key or key in _WEEK[:5])
 
 
+def _year_first(days: list[str]) -> list[str]:
+    """Dates such as 31/01/2026 or 1/31/2026 rewritten, where a day past the 12th shows which they are."""
+    parts = [found.groups() for day in days if (found := _YEAR_LAST.match(day))]
+    past_twelve = [any(int(part[place]) > 12 for part in parts) for place in (0, 1)]
+    if len(parts) < len(days) or sum(past_twelve) != 1:
+        return days
+    day = past_twelve.index(True)
+    return [f"{part[2]}-{part[1 - day]:0>2}-{part[day]:0>2}" for part in parts]
+
+
 def rows_of_the_day(rows: Sequence[Row], date: dt.date | None, notes: list[str]) -> tuple[list[Row], int]:
     """The rows of the timetable's date, or else of the days like it; and how many days they cover."""
     days = {row.get("date"): row for row in reversed(rows)}
     if len(days) <= 1:
         return list(rows), 1
-    fits = {day: fit(day, date) for day in days}
+    fits = {day: fit(written, date) for day, written in zip(days, _year_first(list(days)), strict=True)}
     best = max(fits.values())
     if not best:
         day, row = next(reversed(days.items()))

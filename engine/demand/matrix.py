@@ -8,7 +8,7 @@ from typing import Literal
 from engine.demand.pairs import MAX_PEOPLE, Trips, on_the_network
 from engine.demand.stations import Stations
 from engine.readers.grids import Grid, Line, TableError
-from engine.readers.tables import MAX_TITLE_ROWS, Header, Row, column_key
+from engine.readers.tables import MAX_TITLE_ROWS, Header, Row, column_key, is_units
 from schemas.network import plain
 
 Side = Literal["origins", "destinations"]
@@ -43,20 +43,24 @@ def read_matrix(
     grid: Grid, heading: Line, side: int, stations: Stations, rows_are: Side | None, notes: list[str]
 ) -> list[Trips]:
     below = [line for line in grid.lines if line.number > heading.number and line.cells != heading.cells]
-    if stations.named(heading.cells[0]) and len(below[0].cells) == len(heading.cells) + 1:
+    if below[1:] and is_units(below[0]) and not below[0].cell(side):
+        below.pop(0)
+    if below and stations.named(heading.cells[0]) and len(below[0].cells) == len(heading.cells) + 1:
         heading = Line(heading.number, ("", *heading.cells))
     positions = _columns(grid, heading, side, below, stations)
     header = Header(grid, heading, positions)
-    first, last = min(positions.values()), max(positions.values())
+    first = min(positions.values())
     rows = [Row(header, line) for line in below if len(line.cells) > first]
     for row in rows:
-        if len(row.line.cells) > last + 1:
+        if len(row.line.cells) > len(heading.cells):
             raise row.error(None, "The row has more cells than the header; quote a number such as 1,234.")
     counts = [[row.count(column, MAX_PEOPLE) for column in positions] for row in rows]
     across, down = list(positions), [row.line.cell(side) for row in rows]
     row_totals = column_totals = ""
     if _holds_sums(across[-1], [(own[-1], own[:-1]) for own in counts], stations, notes):
         row_totals = across.pop()
+    while len(down) > 2 and all(_TOTAL.fullmatch(column_key(name)) for name in down[-2:]):
+        del down[-1], counts[-1]
     columns = list(zip(*counts, strict=True))[: len(across)]
     if rows and _holds_sums(down[-1], [(own[-1], own[:-1]) for own in columns], stations, notes):
         column_totals = down.pop()
@@ -84,16 +88,20 @@ def read_matrix(
 
 
 def _columns(grid: Grid, heading: Line, side: int, below: list[Line], stations: Stations) -> dict[str, int]:
-    """Each column of figures by its heading. A second column of labels, as of names by codes, is none."""
+    """Each column of figures by its heading. One of words, such as names or remarks, is none."""
     positions: dict[str, int] = {}
+    labels = {line.cell(side) for line in below}
     for position, cell in enumerate(heading.cells[side + 1 :], start=side + 1):
-        labels = not positions and all(re.search(r"[^\W\d]", line.cell(position)) for line in below[:3])
+        filled = [line for line in below if line.cell(position)]
+        words = filled and all(re.search(r"[^\W\d]", line.cell(position)) for line in filled)
         if cell in positions:
             raise TableError(grid.name, f"The column {cell[:60]!r} appears twice.", heading.number)
-        if cell and not (labels and not stations.named(cell)):
+        if cell and (not words or cell in labels or stations.named(cell)):
             positions[cell] = position
-        elif positions and (stray := next((line for line in below if line.cell(position)), None)):
-            raise TableError(grid.name, f"Column {position + 1} has figures but no heading.", stray.number)
+        elif filled and not words:
+            raise TableError(
+                grid.name, f"Column {position + 1} has figures but no heading.", filled[0].number
+            )
     if not positions:
         raise TableError(grid.name, "The matrix holds no figures.", heading.number)
     return positions

@@ -218,7 +218,7 @@ def find_rows(
     heading, positions = find_header(grid.name, grid.lines, required, optional, aliases)
     header = Header(grid, heading, positions)
     lines = [line for line in grid.lines if line.number > heading.number and line.cells != heading.cells]
-    if lines and all(map(_UNIT.fullmatch, lines[0].cells)):
+    if lines and is_units(lines[0]):
         lines.pop(0)
     if lines and plain(next(filter(None, lines[-1].cells))).rstrip(":") in _TOTALS:
         lines.pop()
@@ -229,6 +229,10 @@ def find_rows(
             )
             raise TableError(grid.name, message, line.number)
     return [Row(header, line) for line in lines]
+
+
+def is_units(line: Line) -> bool:
+    return all(map(_UNIT.fullmatch, line.cells))
 
 
 def find_header(

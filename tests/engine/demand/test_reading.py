@@ -54,6 +54,7 @@ def flows(text, **options):
         'L,"1,200",-,-,"1,200"\nEntries,1203,7,-,1210',
         ",K,L,M,Exits\nK,0,0,7,7\nL,1200,0,0,1200\nM,0,0,0,0\n",
         ",K,L,M,All\nK,1,1200,0,1201\nM,7,0,2,9\nAll,8,1200,2,1210\n",
+        ",K,L,Remarks\n,(trips),(trips)\nK,0,1200,checked\nM,7,0\nSum,7,1200\nTotal,14,2400\n",
         "Code,Name,K,L,M\nK,Kelm,0,1200,0\nM,Moor,7,0,0\n",
     ],
 )
@@ -86,6 +87,7 @@ def test_a_day_is_spread_by_its_profile_or_else_with_two_peaks():
         "from,to,00:00,07:00\nK,L,,10\nK,M,2,\n",
         "2026-03-04,7,K,L,10\n2026-03-04,0,K,M,2\n2026-03-05,7,K,L,99\n",
         "date,hour,from,to,trips\n2025-03-03,7,K,L,20\n2025-03-04,0,K,M,4\n2025-03-08,7,K,L,99\n",
+        "date,hour,from,to,trips\n3/4/2026,7,K,L,10\n3/4/2026,0,K,M,2\n3/13/2026,7,K,L,99\n",
         "day type,hour,from,to,trips\nWeekday,7,K,L,10\nWeekday,0,K,M,2\nSunday,7,K,L,99\n",
         json.dumps(
             [
