@@ -56,22 +56,27 @@ class ReductionRequest(Request):
     remove: Annotated[int, Field(ge=0, le=MAX_TRAINS), NOT_BOOLEAN] = 1
     """Trains to give up in each direction."""
     trains: list[Id] | None = Field(None, min_length=1, max_length=MAX_TRAINS)
-    """The line's trains. Default: those with boardings on the busiest route and its reverse."""
+    """Those that may change. Default: all in a shortage; on a line, those with boardings on the busiest
+    route and its reverse."""
     withdraw: list[Units] = Field(default_factory=list, max_length=1_000)
     """Units that the line must do without, by the station where they would have begun the day."""
     step: Annotated[int, Field(ge=1, le=30), NOT_BOOLEAN] = 2
     """h: trains move by multiples of this many minutes."""
     max_retime: WholeMinutes = 10
+    """The most that a time moves: later in a shortage, and either way on a line."""
     max_extra_dwell: WholeMinutes = 2
+    """The most that a call grows."""
     min_dwell: Minutes | None = None
     """The shortest call, where a stop has no `min_dwell`. Default: as planned."""
     skip_stops: bool = True
+    """A train may pass a station where it called, if that saves a step."""
     earliest: Clock | None = None
     """No train is moved to depart before this."""
     latest: Clock | None = None
     """No train is moved to arrive after this."""
     logit: Logit = Field(default_factory=Logit)
     method: Literal["exact", "heuristic"] = "exact"
+    """`heuristic` stops before the integer model."""
     time_limit: Annotated[float, Field(gt=0, le=MAX_TIME_LIMIT_SECONDS), NOT_BOOLEAN] = 60
     """Seconds."""
 
@@ -133,6 +138,7 @@ class ReductionRequest(Request):
     def _check_shortage(self, faults: list[Fault]) -> None:
         if self.short and self.short.station:
             self.short.station = self.network.find_station(self.short.station, ("short", "station"), faults)
+        self._check_named_trains(set(self.train_by_id), faults)
         if self.short and self.withdraw:
             faults.append(Fault(("withdraw",), "two_ways", "Give `short` or `withdraw`, not both."))
         if self.now is not None and self.now >= (end := self.shortages()[0].end):

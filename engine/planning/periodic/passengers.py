@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple, get_args
 
-from engine.planning.deadline import Deadline
+from engine.planning.deadline import NO_DEADLINE, Deadline
 from engine.planning.paths import by_origin, shortest_paths
 from schemas.periodic import Direction, Line, LinePlan
 
@@ -35,7 +35,7 @@ def stations_of(line: Line, direction: Direction) -> list[str]:
     return line.stations if direction == "out" else line.stations[::-1]
 
 
-def route_passengers(plan: LinePlan, deadline: Deadline) -> Passengers:
+def route_passengers(plan: LinePlan, deadline: Deadline = NO_DEADLINE) -> Passengers:
     """Everyone takes the quickest journey, counting half an interval and the penalty for each boarding."""
     rules, place = plan.rules, {station.id: index for index, station in enumerate(plan.stations)}
     graph: list[list[tuple[int, float]]] = [[] for _ in place]

@@ -63,14 +63,22 @@ def overflows(problem: Problem, result: FleetResult) -> list[Overflow]:
 
 
 def _stated_services(problem: Problem, result: FleetResult) -> list[Service] | None:
-    """The problem's service for each of the result's, if they are all the timetable's and no others."""
+    """The problem's service for each of the result's, if they are the timetable's and possible empty runs."""
     services = [service for service in problem.services if not service.proposed]
-    offered = {(s.origin, s.destination, s.departure, s.arrival): s for s in problem.services if s.proposed}
     stated = [(s.from_, s.to, int(s.departure), int(s.arrival)) for s in result.services]
     added = stated[len(services) :]
     if stated[: len(services)] != [(s.origin, s.destination, s.departure, s.arrival) for s in services]:
         return None
-    return services + [offered[run] for run in added] if set(added) <= offered.keys() else None
+    for start, end, departure, arrival in added:
+        seconds, km = (
+            problem.ways_from(start).get(end, (None, 0))
+            if {start, end} <= problem.places.keys()
+            else (None, 0)
+        )
+        if seconds != arrival - departure:
+            return None
+        services.append(Service("empty", start, end, departure, arrival, {}, km, empty=True, proposed=True))
+    return services
 
 
 def _check_trains(problem: Problem, services: list[Service], result: FleetResult) -> Iterator[str]:

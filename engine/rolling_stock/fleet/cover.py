@@ -179,7 +179,7 @@ def _stated(request: Request, stock: dict[str, int]) -> Counts:
 def _planned_legs(request: Request, train: Train) -> list[Service]:
     composition = train.composition or {train.unit_type or request.network.unit_types[0].id: 1}
     legs = []
-    for stop, leg in zip(train.stops, train_legs(train, {}), strict=False):
+    for stop, leg in zip(train.stops, train_legs(request.network, train), strict=False):
         composition = stop.composition or composition
         legs.append(replace(leg, planned=_counts(request, composition)))
     return legs

@@ -1,5 +1,6 @@
 """A circulation problem. Times are seconds, and a composition is a count for each unit type."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -64,6 +65,8 @@ class Problem:
     """On a single day, what a place stored before this no longer matters."""
     names: dict[str, str] = field(default_factory=dict)
     """Of the stations that have one, by id."""
+    ways_from: Callable[[str], Mapping[str, tuple[int, float]]] = lambda place: {}
+    """The seconds and kilometres of an empty run to each place that may get one."""
 
     def label(self, place: str) -> str:
         return self.names.get(place, place)

@@ -41,7 +41,7 @@ def read_with_ways(request: FleetRequest) -> tuple[Problem, Ways]:
         turn = Rules().turn_direct if request.turn_minutes is None else request.turn_minutes
         places = network_places(network, request.timetable, turn, turn)
         km = section_km(network)
-        trains = [train_legs(train, km) for train in own_trains(request.timetable)]
+        trains = [train_legs(network, train, km) for train in own_trains(request.timetable)]
         if request.demand and request.fleet_types:
             railway = Railway.model_construct(network=network, timetable=request.timetable)
             trains = _loaded(trains, leg_loads(railway, request.demand))
@@ -86,7 +86,8 @@ def read_with_ways(request: FleetRequest) -> tuple[Problem, Ways]:
         names={station.id: station.name for station in network.stations if station.name} if network else {},
     )
     refuse_if_too_large(problem)
-    return problem, Ways([leg for train in trains for leg in train], network)
+    ways = Ways([leg for train in trains for leg in train], network)
+    return replace(problem, ways_from=ways.from_) if request.may_propose else problem, ways
 
 
 def _loaded(trains: list[list[Service]], loads: Mapping[str, list[float]]) -> list[list[Service]]:
@@ -123,12 +124,15 @@ def network_places(network: Network, timetable: Timetable, direct: float, by_yar
     }
 
 
-def train_legs(train: Train, km: Mapping[tuple[str, str], float | None]) -> list[Service]:
-    """Each of the train's legs as a service of its own."""
+def train_legs(
+    network: Network, train: Train, km: Mapping[tuple[str, str], float | None] | None = None
+) -> list[Service]:
+    """Each of the train's legs as a service of its own. `km` goes before the sections' own."""
     legs, demand = [], train.demand
     for stop, following in pairwise(train.stops):
         if stop.demand is not None or not stop.passing:
             demand = train.demand if stop.demand is None else stop.demand
+        hop = stop.station, following.station
         legs.append(
             Service(
                 train.id,
@@ -137,7 +141,7 @@ def train_legs(train: Train, km: Mapping[tuple[str, str], float | None]) -> list
                 int(stop.departure or 0),
                 int(following.arrival or 0),
                 demand or {},
-                km.get((stop.station, following.station)),
+                km[hop] if km else network.section_between[hop].km,
                 train.empty,
                 train.unit_type,
                 train.max_units,

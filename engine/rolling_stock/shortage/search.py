@@ -78,6 +78,7 @@ class _Search:
         self.lost_anyway = self.lost(plan)
         self.more_lost = cache(lambda trains: self.lost(self.without(trains)) - self.lost_anyway)
         pinned = {pin.train for pin in request.pins} | {each.train for each in request.state.breakdowns}
+        pinned |= request.train_by_id.keys() - (request.trains or request.train_by_id)
         load = self.counting.loads(plan)
         self.peak_load = {
             train.index: float(load[train.legs.start : train.legs.stop].max())

@@ -5,6 +5,8 @@ import pytest
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.warming import undisturbed_result
 from engine.rolling_stock.fleet import search
+from engine.rolling_stock.fleet.check import check_circulation
+from engine.rolling_stock.fleet.reading import read_problem
 from engine.rolling_stock.fleet.search import plan_fleet
 from engine.rolling_stock.fleet.workings import with_workings
 from schemas.fleet import FleetRequest
@@ -45,6 +47,10 @@ def test_a_day_that_cannot_repeat_gets_its_empty_runs_unless_they_are_forbidden(
     result = plan_fleet(FleetRequest(**railway))
     [run] = [service for service in result.services if service.proposed]
     assert (result.units, result.label(run.from_), result.label(run.to), run.km) == (4, "Moor", "Kelm", 20)
+    problem = read_problem(FleetRequest(**railway))
+    assert check_circulation(problem, result) == []
+    run.arrival -= 60
+    assert check_circulation(problem, result) == ["The services are not those of the timetable."]
     refused = plan_fleet(FleetRequest(**railway, propose_empty_runs=False, max_units=1))
     assert "Kelm ends it with 1 fewer unit" in refused.reasons[0].message
 

@@ -68,6 +68,10 @@ def test_a_spare_unit_costs_nothing_and_a_named_station_is_kept_to(branch_line):
     assert (named.freed[0].station, bool(named.cancelled)) == ("K", True)
 
 
+def test_only_the_named_trains_are_given_up(branch_line):
+    assert reduced(branch_line, short=SHORT, trains=["KM700", "MK730"]).cancelled == ["KM700", "MK730"]
+
+
 def test_trains_that_have_left_run_and_units_on_their_way_cannot_be_missing(branch_line):
     result = reduced(branch_line, short=SHORT, now="07:00")
     assert min(name[2:] for name in result.cancelled) >= "700"
