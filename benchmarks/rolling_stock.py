@@ -1,17 +1,21 @@
 """Times `fleet` and `reduce` on constructed lines, and shows how `reduce` depends on its logit.
 
 python -m benchmarks.rolling_stock [fleet] [sensitivity] [reduce]
+python -m benchmarks.rolling_stock feeds FOLDER    # `fleet` on the public feeds of `import_feeds`
 """
 
 import json
 import random
 import sys
+from datetime import date
 from itertools import pairwise, product
 from math import exp
 from pathlib import Path
 from statistics import median
 from time import perf_counter, process_time
 
+from benchmarks.import_feeds import FEEDS, Feed
+from engine.feeds.gtfs_import import import_gtfs
 from engine.rolling_stock.fleet.search import plan_fleet
 from engine.rolling_stock.reduction.search import reduce_service
 from schemas.fleet import FleetRequest
@@ -115,7 +119,22 @@ def reduce():
         print(f"  {result.model_dump(include=figures)}")
 
 
-if __name__ == "__main__":
+def feeds(folder):
+    for name, feed in (FEEDS | {"caltrain-2019": Feed("gtfs-caltrain-2019", "2019-02-13")}).items():
+        zone = dict(pairwise(feed.flags)).get("--timezone")
+        railway = import_gtfs(Path(folder) / feed.path, date.fromisoformat(feed.date), timezone=zone).railway
+        result, time = timed(lambda railway=railway: plan_fleet(FleetRequest(**dict(railway))))
+        runs = sum(service.proposed for service in result.services)
+        print(
+            f"{name}: {len(railway.timetable.trains)} trains, {result.status} in {time}; "
+            f"{result.units} units of {result.stated_units}, {runs} empty runs of {result.empty_km} unit-km",
+            flush=True,
+        )
+
+
+if __name__ == "__main__" and sys.argv[1:2] == ["feeds"]:
+    feeds(*sys.argv[2:])
+elif __name__ == "__main__":
     parts = {part.__name__: part for part in (fleet, sensitivity, reduce)}
     for name in sys.argv[1:] or parts:
         parts[name]()
