@@ -34,11 +34,15 @@ _EXPECTED = {
 
 def explain(error: ValidationError, model: type[BaseModel]) -> list[FieldError]:
     """What is wrong with a document that was read as `model`, misspelt fields first."""
-    details = sorted(error.errors(include_url=False), key=lambda detail: detail["type"] != "extra_forbidden")
     return [
         FieldError(pointer=pointer(detail["loc"])[:500], code=detail["type"], detail=sentence(detail, model))
-        for detail in details[:MAX_FAULTS]
+        for detail in misspelt_first(error)
     ]
+
+
+def misspelt_first(error: ValidationError) -> list[ErrorDetails]:
+    details = error.errors(include_url=False)
+    return sorted(details, key=lambda detail: detail["type"] != "extra_forbidden")[:MAX_FAULTS]
 
 
 def sentence(detail: ErrorDetails, model: type[BaseModel] | None = None) -> str:

@@ -13,10 +13,13 @@ from service.faults import explain
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
-class Invalid(Exception):
+class Invalid(ValueError):
     def __init__(self, errors: list[FieldError]) -> None:
         super().__init__(errors)
         self.errors = errors
+
+    def __str__(self) -> str:
+        return " ".join(": ".join(filter(None, (e.pointer or e.parameter, e.detail))) for e in self.errors)
 
 
 def invalid(code: str, detail: str, pointer: str | None = None, parameter: str | None = None) -> Invalid:

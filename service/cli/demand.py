@@ -115,15 +115,13 @@ takes_demand = sharing("demand", DemandFiles)
 
 
 def _content(path: Path) -> bytes:
-    from engine.readers.grids import MAX_TABLE_BYTES
+    from engine.readers.files import read_file
+    from engine.readers.grids import TableError
 
-    if path.is_dir():
-        refuse(f"{path}: This is a folder, not a table.")
     try:
-        with path.open("rb") as file:
-            return file.read(MAX_TABLE_BYTES + 1)
-    except OSError as error:
-        refuse(f"{path}: {error.strerror}.")
+        return read_file(path)
+    except TableError as error:
+        refuse(str(error))
 
 
 def _codes_beside(table: Path, encoding: str | None) -> dict[str, bytes]:

@@ -31,7 +31,6 @@ MinTracksOption = Annotated[
 ]
 
 MAX_CONFLICTS_SHOWN = 20
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 def read_date(text: str) -> dt.date:
@@ -51,22 +50,13 @@ def read_until(text: str) -> int:
 
 
 def read_tables(paths: Iterable[Path] | None) -> dict[str, bytes]:
-    """The content of these files, and of the tables in these folders, by name."""
-    from engine.readers.grids import MAX_TABLE_BYTES
+    from engine.readers.files import read_files
+    from engine.readers.grids import TableError
 
-    tables = {}
     try:
-        for path in paths or ():
-            inside = sorted(path.iterdir()) if path.is_dir() else []
-            found = [f for f in inside if f.suffix.lower() in _TABLE_SUFFIXES and f.name[0] not in ".~"]
-            if path.is_dir() and not found:
-                refuse(f"{path}: The folder holds no CSV or xlsx file.")
-            for file in found or [path]:
-                with file.open("rb") as opened:
-                    tables[str(file)] = opened.read(MAX_TABLE_BYTES + 1)
-    except OSError as error:
-        refuse(f"{error.filename}: {error.strerror}.")
-    return tables
+        return read_files(paths or ())
+    except TableError as error:
+        refuse(str(error))
 
 
 def run_import(
