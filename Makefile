@@ -1,8 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST := .venv-lowest
+# What `make test` and `make test-lowest` run.
+TESTS ?= tests
+PYTEST := pytest --numprocesses 2 --dist loadfile --durations 15
 
-.PHONY: install demo test lint openapi rehearse-image
+.PHONY: install demo test test-lowest lint openapi rehearse-image
 
 install: $(INSTALLED)
 
@@ -15,7 +19,14 @@ demo: install
 	$(BIN)/railmend demo
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/$(PYTEST) $(TESTS)
+
+# Every `>=` in pyproject.toml becomes `==`.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n 's/^    "\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
+	$(LOWEST)/bin/$(PYTEST) $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,10 +1,9 @@
 """The HTTP API."""
 
-from importlib.metadata import version
-
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
+from service import __version__
 from service.access import Access
 from service.bell import Bell
 from service.delivery import Delivery
@@ -21,7 +20,7 @@ def describe_app() -> FastAPI:
     app = FastAPIOffline(  # FastAPI's own /docs would load its scripts from the internet.
         title="Railmend",
         summary="Verified disposition timetables for blocked railways",
-        version=version("railmend"),
+        version=__version__,
         redoc_url=None,
         swagger_ui_parameters={"validatorUrl": None, "docExpansion": "list", "defaultModelsExpandDepth": 0},
     )

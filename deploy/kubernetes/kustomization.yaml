@@ -4,4 +4,4 @@ kind: Kustomization
 resources: [redis.yaml, api.yaml, workers.yaml]
 images:
   - name: railmend
-    newTag: 0.1.0
+    newTag: 0.2.0

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from service import __version__
 from service.cli.backup import backup, repair, restore
 from service.cli.circulate import circulate
 from service.cli.demo import demo
@@ -49,9 +50,7 @@ COMMANDS: list[Callable[..., None]] = [
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"railmend {version('railmend')}")
+        print(f"railmend {__version__}")
         raise typer.Exit
 
 

@@ -4,10 +4,10 @@ import shutil
 import signal
 import subprocess
 import sys
-from importlib.metadata import version
 
 import pytest
 
+from service import __version__
 from service.launch import RAILMEND
 
 
@@ -22,7 +22,7 @@ def write(tmp_path):
 
 def test_version_loads_nothing_slow(railmend):
     run = railmend("--version", PYTHONPROFILEIMPORTTIME="1")
-    assert run.stdout == f"railmend {version('railmend')}\n"
+    assert run.stdout == f"railmend {__version__}\n"
     loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "typer" in loaded
     assert loaded.isdisjoint({"pyscipopt", "fastapi", "redis", "pydantic", "matplotlib"})

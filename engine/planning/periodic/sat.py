@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from pysat.solvers import Cadical195
+from pycryptosat import Solver
 
 from engine.planning.deadline import Deadline
 from engine.planning.periodic.events import EventNetwork, Ints
@@ -24,7 +24,8 @@ class Formula:
     def __init__(self, network: EventNetwork, *, explaining: bool = False) -> None:
         """An explaining formula has a switch on each activity, and is slower."""
         self._network, self._explaining = network, explaining
-        self._solver = Cadical195()
+        self._solver = Solver()
+        self._model: tuple[bool | None, ...] = ()
         period = network.period
         self._first = 1 + np.arange(len(network.events)) * (period + 1)
         self._first_switch = 1 + len(network.events) * (period + 1)
@@ -38,28 +39,27 @@ class Formula:
         while self._events_to_load and not deadline.passed():
             first = self._events_to_load.pop()
             in_order = [[-before, before + 1] for before in range(first, first + period)]
-            self._solver.append_formula([[-first], [first + period], *in_order])
+            self._solver.add_clauses([[-first], [first + period], *in_order])
         while self._activities_to_load and not deadline.passed():
             index = self._activities_to_load.pop()
             tail, head = self._first[network.tail[index]], self._first[network.head[index]]
             boxes = _forbidden(period, int(network.lower[index]) % period, int(network.span[index]))
             clauses = (boxes + np.array([tail, tail, head, head])) * (1, -1, 1, -1)
-            switch = [-self._first_switch - index] if self._explaining else []
-            for clause in clauses.tolist():
-                self._solver.add_clause(clause + switch)
+            ending = [-self._first_switch - index, 0] if self._explaining else [0]
+            self._solver.add_clauses(np.hstack([clauses, np.tile(ending, (len(clauses), 1))]).ravel())
         return not (self._events_to_load or self._activities_to_load)
 
     def decide(self, deadline: Deadline, activities: list[int] | None = None) -> bool | None:
         """Whether there is a timetable, or None if time ran out. It can be called again."""
         switches = [self._first_switch + index for index in activities or ()]
         while self._load(deadline) and not deadline.passed():
-            self._solver.conf_budget(CONFLICTS_BETWEEN_LOOKS)
-            if (verdict := self._solver.solve_limited(switches)) is not None:
+            verdict, self._model = self._solver.solve(switches, confl_limit=CONFLICTS_BETWEEN_LOOKS)
+            if verdict is not None:
                 return bool(verdict)
         return None
 
     def times(self) -> Ints:
-        before = np.array(self._solver.get_model()[: self._first_switch - 1]) > 0
+        before = np.array(self._model[1 : self._first_switch], dtype=bool)
         return np.asarray(before.reshape(len(self._first), -1).argmax(axis=1) - 1)
 
     def conflict(self, deadline: Deadline) -> list[int]:
@@ -74,7 +74,7 @@ class Formula:
         return conflict
 
     def _core(self) -> list[int]:
-        return sorted(switch - self._first_switch for switch in self._solver.get_core())
+        return sorted(abs(switch) - self._first_switch for switch in self._solver.get_conflict())
 
 
 @lru_cache(maxsize=1024)
