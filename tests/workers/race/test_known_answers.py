@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from benchmarks.cases import read_cases
@@ -6,6 +8,9 @@ from schemas.request import MODEL_NAMES
 from schemas.result import Result
 from tests.railways import best_plan
 from workers.race import race
+
+OWN = Path(__file__).parents[2] / "cases"
+"""Made-up railways, with answers that separately written models proved."""
 
 
 def check(case, relax=False, **solve):
@@ -19,14 +24,14 @@ def check(case, relax=False, **solve):
 @pytest.mark.parametrize(
     ("model", "whole_network"), [*((model, False) for model in MODEL_NAMES), ("orig", True)]
 )
-def test_each_formulation_alone_gives_every_small_answer(shared, model, whole_network):
-    for case in read_cases(shared / "cases" / "small.jsonl"):
+def test_each_formulation_alone_gives_every_small_answer(model, whole_network):
+    for case in read_cases(OWN / "small.jsonl"):
         plan = best_plan(case.data, model, whole_network)
         assert (plan and plan.objective) == case.objective, case.name
 
 
-def test_the_race_gives_the_answer_on_a_spread_of_mitre(shared):
-    cases = read_cases(shared / "cases" / "mitre.csv")[::47]
+def test_the_race_gives_the_answer_on_a_spread_of_mitre():
+    cases = read_cases(OWN / "mitre.csv")
     assert {(case.data["blockades"][0]["tracks"], case.status) for case in cases} == {
         ("1", "optimal"),
         ("2", "optimal"),
@@ -41,8 +46,17 @@ def test_the_race_gives_the_answer_on_real_networks(shared, name, row):
     check(read_cases(shared / "cases" / f"{name}.csv")[row - 1])
 
 
-def test_cases_with_no_plan_get_a_loosened_one_or_a_reason(shared):
-    cases = [case for case in read_cases(shared / "cases" / "small.jsonl") if case.status == "infeasible"]
-    for case in [*cases[::3], read_cases(shared / "cases" / "caltrain.csv")[2]]:
-        check(case, relax=True)
-        assert 0 < len(check(case).clash.trains) <= 6
+def check_loosened(case):
+    check(case, relax=True)
+    assert 0 < len(check(case).clash.trains) <= 6
+
+
+def test_cases_with_no_plan_get_a_loosened_one_or_a_reason():
+    cases = [case for case in read_cases(OWN / "small.jsonl") if case.status == "infeasible"]
+    assert cases
+    for case in cases[::3]:
+        check_loosened(case)
+
+
+def test_a_real_network_with_no_plan_gets_a_loosened_one_or_a_reason(shared):
+    check_loosened(read_cases(shared / "cases" / "caltrain.csv")[2])
