@@ -2,6 +2,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY engine engine
+COPY railmend railmend
 COPY schemas schemas
 COPY service service
 COPY workers workers

@@ -63,9 +63,18 @@ def start_and_solve(steps: dict[str, list[str]], folder: str) -> None:
     assert service.returncode == 0
 
 
+def use_as_library(folder: str) -> None:
+    """With the installed package alone: the checkout gives only the script and its feed."""
+    shutil.copytree(ROOT / "examples", Path(folder, "examples"))
+    script = [f"{folder}/opt/railmend/bin/python", "-I", "examples/solve_closure.py"]
+    subprocess.run(script, check=True, cwd=folder, stdout=subprocess.DEVNULL)
+    assert Path(folder, "plan.svg").read_bytes().startswith(b"<svg")
+
+
 if __name__ == "__main__":
     with TemporaryDirectory() as temporary:
         dockerfile = read_steps(temporary)
         install(dockerfile, Path(temporary, "src"))
         start_and_solve(dockerfile, temporary)
+        use_as_library(temporary)
     print("The Dockerfile's steps install a service that is healthy, solves an incident and stops cleanly.")

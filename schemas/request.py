@@ -105,6 +105,8 @@ class Solve(Input):
 
 
 class Request(Railway):
+    """A railway's day, what has gone wrong on it, and the rules by which to plan."""
+
     blockades: list[Blockade] = Field(default_factory=list, max_length=50)
     speed_restrictions: list[SpeedRestriction] = Field(default_factory=list, max_length=50)
     now: Clock | None = None
