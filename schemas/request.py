@@ -58,10 +58,15 @@ class Rules(Input):
     delay_weight: Weight = 1
     """Cost per minute of delay, for every arrival and every departure."""
     headway_same: Minutes = 2
+    """Between trains that follow each other on a section track."""
     headway_opposite: Minutes = 0
+    """From an arrival to an opposing departure on a section track."""
     headway_station: Minutes = 2
+    """From one train leaving a station track to the next taking it."""
     turn_direct: Minutes = 5
+    """For a unit that turns on the platform."""
     turn_yard: Minutes = 10
+    """For a unit that turns through the yard."""
     relax: bool = True
     """Where the rules allow no plan, loosen the soft ones and say so."""
     swap_weight: Weight = 0
@@ -100,6 +105,7 @@ class Solve(Input):
     """Seconds of wall clock, model building included."""
     models: list[ModelName] = Field(default_factory=lambda: list(MODEL_NAMES), min_length=1, max_length=10)
     scope: Literal["grow", "full"] = "grow"
+    """`full` solves the whole network at once, as the thesis does, with no repair heuristic."""
     alternatives: Annotated[int, Field(ge=0, le=4), NOT_BOOLEAN] = 0
     """How many other plans to look for, from fewest cancellations to least delay."""
 
@@ -110,7 +116,7 @@ class Request(Railway):
     blockades: list[Blockade] = Field(default_factory=list, max_length=50)
     speed_restrictions: list[SpeedRestriction] = Field(default_factory=list, max_length=50)
     now: Clock | None = None
-    """Everything before this has happened. Default: when the first disruption starts."""
+    """Everything before this has happened. Default: the first start, or the last breakdown."""
     recovery: Clock | None = None
     """τ3 of an incident made of delays alone. Default: two hours after `now` or the last report."""
     state: State = Field(default_factory=State)

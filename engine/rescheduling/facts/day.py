@@ -163,7 +163,7 @@ class Day:
     ran_though_cancelled: set[int] = field(default_factory=set)
     """Legs that are reported cancelled, but had departed by the reports or by the plan in force."""
     short_of_guessed_units: list[int] = field(default_factory=list)
-    """Departures that must wait past their delay limit for a late unit, where the fleet is a guess."""
+    """Departures that must wait for a late unit, where the fleet is a guess."""
     empties: list[TrainFacts] = field(default_factory=list)
     """The empty runs in force, and then those that might be added."""
 

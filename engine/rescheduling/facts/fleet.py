@@ -18,15 +18,15 @@ LONGEST_WAIT_MINUTES = 30
 
 def keep_trains_of_guessed_fleet(day: Day) -> None:
     """Only where late trains are the whole incident, and the rules may be loosened for the waiting."""
-    rules = day.request.rules
-    if not rules.relax or day.blocked or day.breakdowns or day.request.state.failed_units or not day.off_plan:
+    is_lateness = day.off_plan and not (day.blocked or day.breakdowns or day.request.state.failed_units)
+    if not (is_lateness and day.request.rules.relax):
         return
-    expected, limit = as_expected(day), day.grid.at_most(rules.max_delay)
+    expected = as_expected(day)
     ends = (e for e in expected.moved if e % 2 and expected.partner[e] < 0)
     stations = {day.station_of[event] for event in ends if _is_guessed(day, day.station_of[event])}
     waits = {departure: wait for station in stations for departure, wait in _waits(station, expected)}
-    if waits and limit < max(waits.values()) <= day.grid.at_most(LONGEST_WAIT_MINUTES):
-        day.short_of_guessed_units = sorted(departure for departure, wait in waits.items() if wait > limit)
+    if waits and max(waits.values()) <= day.grid.at_most(LONGEST_WAIT_MINUTES):
+        day.short_of_guessed_units = sorted(waits)
         for train in day.trains:
             start = train.events[0]
             is_due = day.planned[start] <= day.recovery and not day.happened[start]

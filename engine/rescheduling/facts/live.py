@@ -196,7 +196,7 @@ def _follow(day: Day, train: TrainFacts, reports: _Reports) -> None:
             if places and day.station_of[2 * leg].id == (station or places[0]):
                 reports.hold(2 * leg, until)
     _carry_forward(day, train, reports)
-    train.off_plan = any(
+    train.off_plan = bool(reports.failures) or any(
         leg in day.dropped
         or leg not in running
         or day.promised(event) != day.planned[event]
