@@ -126,7 +126,13 @@ def work(day: Practice, end: int, verbose: bool) -> tuple[Counter[str], list[str
             )
             counts.update({"proposals": 1, f"for {proposal.reason}": 1})
             if day.accept(situation):
-                counts.update({"orders": len(proposal.new), "revoked": len(proposal.revoked)})
+                counts.update(
+                    {
+                        "orders": len(proposal.new),
+                        "revoked": len(proposal.revoked),
+                        "routing": proposal.routing,
+                    }
+                )
                 faults += [f"{day.now} {fault}" for fault in faults_of(day, situation)]
             else:
                 faults.append(f"{day.now} the proposal was refused")
@@ -167,7 +173,7 @@ def simulated_day(day: Practice, end: int, given: argparse.Namespace) -> bool:
     counts, faults = work(day, end, given.verbose)
     lost, (everyday, in_order, first_come) = lost_minutes(day, day.simulator), only_waiting(day, given.seed)
     faults += [f"{key.train} was sent onto a closed track at {key.from_}" for key in day.simulator.signalled]
-    print(f"{day.id}, {start}–{day.now}: {lost:,.0f} minutes lost, {everyday:,.0f} by everyday delays alone")
+    print(f"{day.id}, {start}–{end}: {lost:,.0f} minutes lost, {everyday:,.0f} by everyday delays alone")
     print(
         f"Only waiting: {in_order:,.0f} in the timetable's order, {first_come:,.0f} first come first served"
     )

@@ -159,10 +159,12 @@ class Proposal(Output):
     decide_by: Clock | None = None
     """When the first train will have gone past one of its orders."""
     new: list[Order] = Field(default_factory=list)
-    """Orders that the plan in force lacks, without knock-on delays."""
+    """Orders that the plan in force lacks, without knock-on delays and `routing`."""
     revoked: list[Order] = Field(default_factory=list)
+    routing: int = 0
+    """How many further orders only change a platform or a track. The plan's `/orders` has them."""
     saves: Amount | None = None
-    """Against carrying on with the plan in force and letting trains wait. Null where that cannot be done."""
+    """Against the better of carrying on, and first come, first served. Null where neither can be done."""
     price: Amount | None = None
     """After an overruling or its undoing: what it costs more than the plan that was on the table."""
     measure: Literal["lost_minutes", "cost"] = "cost"
@@ -211,7 +213,10 @@ class Situation(Output):
     """The id of the plan that is being made."""
     proposal: Proposal | None = None
     to_do: list[Task] = Field(default_factory=list)
-    """In time order, without knock-on delays. An order stays for a quarter of an hour after its time."""
+    """In time order, without knock-on delays. An order stays for a quarter of an hour after its time.
+
+    On a live day, one that only changes a platform or a track is listed five minutes either side of it.
+    """
     pins: list[Overruling] = Field(default_factory=list)
     conflicts: list[Conflict] = Field(default_factory=list)
     trains: list[TrainPlace] = Field(default_factory=list)

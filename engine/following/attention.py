@@ -20,6 +20,9 @@ MOST_OF_A_KIND = 5
 """Of late trains, cancelled ones and conflicts. The situation's other lists have them all."""
 TASK_KEPT_SECONDS = 900
 MAX_TASKS = 300
+ROUTING = ("platform", "track")
+"""Orders that a signaller sets as the train comes, and that would bury the decisions."""
+ROUTING_SECONDS = 300
 
 _URGENCIES = ("now", "soon", "note")
 _FEED = {
@@ -108,7 +111,8 @@ def about_the_trains(
         )
     late = [place for place in places if place.delay >= LATE_MINUTES and place.stopped_since is None]
     for place in sorted(late, key=lambda place: -place.delay)[:MOST_OF_A_KIND]:
-        message = f"Train {place.name or place.id} is {place.delay:.0f} min late {_where(request, place)}."
+        where = _where(request, place).rstrip(".")
+        message = f"Train {place.name or place.id} is {place.delay:.0f} min late {where}."
         yield Attention(
             id=f"late {place.id}",
             kind="late_train",
@@ -158,6 +162,8 @@ def tasks_of(desk: Desk, orders: Sequence[Order], now: int | None) -> list[Task]
     """The orders of the plan in force, and the revocations that came with it or before."""
     entries = [(revoking_id(order), order, True) for order in desk.to_revoke]
     entries += [(order.id, order, False) for order in orders if not order.knock_on]
+    if now is not None:
+        entries = [e for e in entries if e[1].kind not in ROUTING or abs(e[1].time - now) <= ROUTING_SECONDS]
     current = sorted((each for each in entries if is_current(each[1], now)), key=lambda each: each[1].time)
     return [
         Task(**dict(order) | {"id": key, "revoked": revoked, "done": desk.ticks.get(key)})

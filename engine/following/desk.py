@@ -123,6 +123,8 @@ class Motive(Output):
 
     reason: Reason
     message: str
+    pressing: bool = True
+    """False where only delays are behind it, so that trains could also just wait."""
 
 
 class Solving(Motive):

@@ -79,7 +79,9 @@ def closure_crossed(course: Course, barriers: Barriers, since: int) -> Finding |
 
 def _into_closure(course: Course, event: int) -> Finding:
     train, place = course.train_of(event), station_name(course.request, course.station_of(event))
-    message = f"Train {train_name(course.request, train)} would run onto a closed track at {place}."
+    message = (
+        f"Train {train_name(course.request, train)} would run onto a closed track at {place.rstrip('.')}."
+    )
     return Finding("closure", train, 0, message)
 
 

@@ -143,6 +143,12 @@ class Outlook:
     def _unheld(self, event: int, time: int) -> int:
         return self.course.timetabled[event] if event in self.course.held else time
 
+    def _has_a_clear_run(self, arrival: int) -> bool:
+        course, now = self.course, self.now
+        others = (self.at(wait.event) + wait.gap for wait in course.waits.get(arrival, ()))
+        late = any(time > max(course.time[arrival], now - STOPPED_SECONDS) for time in others)
+        return not late and arrival not in course.held and self.barriers.clear_from(arrival, now) == now
+
     def _stop_of(self, stretch: Stretch) -> Stop | None:
         evidence, now, course = self.ledger.trains.get(stretch.train), self.now, self.course
         last = next((event for event in reversed(stretch.events) if self.is_fact(event)), None)
@@ -152,6 +158,8 @@ class Outlook:
         ahead = range(last + 1, stretch.events.stop)
         if fix and now - fix.made <= HEARD_SECONDS:
             since, awaited = fix.still_since, ahead[:1]
+            if ahead[0] % 2 and self._has_a_clear_run(ahead[0]):  # Then it should not stand at all.
+                return Stop(ahead[0], since) if now - max(since, fact.time) >= STOPPED_SECONDS else None
         elif now - evidence.heard <= HEARD_SECONDS:
             # A feed says nothing of the places that a train only passes.
             reported = next((event for event in ahead if event in self.reports), None)

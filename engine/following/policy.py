@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from engine.following.desk import Desk, Motive
 from engine.following.findings import DRIFT_SECONDS, Finding
-from schemas.situation import Proposal
+from schemas.situation import Proposal, Reason
 
 QUIET_SECONDS = 600
 """After a proposal, delays alone bring no other for this long."""
@@ -12,6 +12,8 @@ RECHECK_SECONDS = 120
 """After a solve that gave nothing to propose, the next waits this long."""
 CLOSURE_SECONDS = 60
 """The least time between solves for a train that is bound for a closed track."""
+ORDERS_FOR_A_WAIT = 5
+"""A plan that settles a long wait may take this many orders without saving anything."""
 WORTH = {"lost_minutes": (100, 20), "cost": (30, 5)}
 """By measure, what a plan must save to be proposed for that alone: so much, and so much for each order."""
 
@@ -32,7 +34,9 @@ def motive_to_plan(desk: Desk, findings: Sequence[Finding], now: int | None) -> 
         return None
     if desk.behind and desk.offer:
         return desk.motive
-    return Motive(reason="unworkable" if fresh[0].breaks_the_plan else "better", message=fresh[0].message)
+    first = fresh[0]
+    reason: Reason = "unworkable" if first.breaks_the_plan else "better"
+    return Motive(reason=reason, message=first.message, pressing=first.pressing)
 
 
 def _is_new(finding: Finding, desk: Desk) -> bool:
@@ -45,9 +49,15 @@ def left_open(examined: Mapping[str, int]) -> dict[str, int]:
     return {key: size for key, size in examined.items() if key.startswith(("stray ", "cancelled "))}
 
 
-def worth_proposing(proposal: Proposal) -> bool:
-    """News must be answered. A plan that is merely better has to earn the trouble of its orders."""
-    if proposal.reason != "better":
+def worth_proposing(motive: Motive, proposal: Proposal, gain: float) -> bool:
+    """News must be answered. Where trains could just wait, a plan has to earn the trouble of its orders.
+
+    `gain` is against keeping every train in the order of the plan in force.
+    """
+    if motive.pressing:
         return True
     least, each = WORTH[proposal.measure]
-    return (proposal.saves or 0) >= least + each * (len(proposal.new) + len(proposal.revoked))
+    orders = len(proposal.new) + len(proposal.revoked) + proposal.routing
+    if motive.reason == "unworkable":
+        return gain >= each * (orders - ORDERS_FOR_A_WAIT)
+    return (proposal.saves or 0) >= least + each * orders

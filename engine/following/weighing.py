@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 
 from engine.following.barriers import Barriers
-from engine.following.course import OFF_THE_TIMETABLE, Course, stated_times
+from engine.following.course import OFF_THE_TIMETABLE, Course, stated_times, timetabled
 from engine.following.outlook import KnockOn, Outlook
 from engine.passengers.losses import losses_of
 from engine.rescheduling.prepared import PreparedDay
@@ -21,10 +21,12 @@ def carried_on(course: Course, proposed: Course, now: int) -> list[TrainPlan]:
     It starts from the past and the forecasts of `proposed`, so that the two differ only by their decisions.
     """
     request = proposed.request
+    stride = request.rules.time_step or 60  # Plans round delays up to this.
     before = {plan.id: plan for plan in course.plans}
     reports: dict[str, dict[int, Report]] = {}
     for (train, own), time in stated_times(request.state, request.train_by_id).items():
-        reports.setdefault(train, {})[own] = Report(own, time, "delay", "staff", now)
+        rounded = time + (timetabled(request.train_by_id[train], own) - time) % stride
+        reports.setdefault(train, {})[own] = Report(own, rounded, "delay", "staff", now)
     for train in {*reports, *(plan.id for plan in proposed.plans if plan is not before.get(plan.id))}:
         for event in proposed.events_of(train):
             if (time := proposed.time[event]) < now and (own := proposed.own[event]) != OFF_THE_TIMETABLE:

@@ -29,7 +29,7 @@ from schemas.result import Result
 from schemas.situation import Receipt, Situation
 from schemas.timetable import Railway
 
-CALLS_IN_SECONDS = 360
+CALLS_IN_SECONDS = 480
 """How long the driver of a broken-down train tries to mend it before reporting it."""
 CLOSED_AFTER_SECONDS = 1200
 """Staff close their incidents this long after the reopening."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from engine.following.attention import ROUTING
 from engine.following.briefing import brief
 from engine.following.desk import Basis, Motive, Solving, Trouble
 from engine.following.findings import deadline_of
@@ -87,6 +88,7 @@ def submit_plan(scene: Scene, motive: Motive, transaction: Transaction, at_once:
     return Solving(
         reason=motive.reason,
         message=motive.message,
+        pressing=motive.pressing,
         id=ticket.job_id,
         news=desk.news,
         time=scene.now,
@@ -112,23 +114,26 @@ def to_take_back(revoked: list[Order]) -> list[Order]:
     return [order for order in revoked if not order.knock_on]
 
 
-def proposal_of(scene: Scene, solving: Solving, result: Result) -> Proposal:
+def proposal_of(scene: Scene, solving: Solving, result: Result) -> tuple[Proposal, float]:
+    """And what it gains against keeping every train in the order of the plan in force."""
     store, plan = scene.store, scene.desk.plan
     request, prepared = request_of(store, solving.id), prepared_of(store, solving.id)
     orders = orders_for(store, solving.id, earlier=plan if scene.in_force else None)
+    new, revoked = to_give(orders.orders), to_take_back(orders.revoked)
     proposal = Proposal(
         id=solving.id,
         reason=solving.reason,
         message=solving.message,
         time=scene.moment().time,
-        new=to_give(orders.orders),
-        revoked=to_take_back(orders.revoked),
+        new=[order for order in new if order.kind not in ROUTING],
+        revoked=[order for order in revoked if order.kind not in ROUTING],
+        routing=sum(order.kind in ROUTING for order in (*new, *revoked) if not order.replaced_by),
         measure="lost_minutes" if request.rules.objective == "passengers" else "cost",
         estimated=bool(result.passengers and result.passengers.estimated),
         figures=figures_of(result),
     )
     if (course := scene.course_of(solving.id)) is None:
-        return proposal
+        return proposal, 0
     harm = harm_of_result(request, result, prepared)
     otherwise = harm_of(request, carried_on(scene.course, course, result.now or 0), prepared)
     # A signaller would not keep to a broken order for ever, so plain first come, first served counts too.
@@ -145,4 +150,4 @@ def proposal_of(scene: Scene, solving: Solving, result: Result) -> Proposal:
         proposal.price = round(harm - (harm_of_result(request, rival, prepared) if rival else otherwise))
     if scene.now is not None and (deadline := deadline_of(course, scene.outlook())):
         proposal.decide_by = Clock(deadline[0])
-    return proposal
+    return proposal, otherwise - harm

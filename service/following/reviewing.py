@@ -17,7 +17,7 @@ from engine.following.policy import QUIET_SECONDS, RECHECK_SECONDS, left_open, m
 from schemas.clock import Clock
 from schemas.job import ENDED
 from service.following.proposing import proposal_of, submit_plan
-from service.following.records import DayKey
+from service.following.records import DayKey, Records
 from service.following.scene import Scene
 from service.plans import result_of
 from service.retention import delete_job
@@ -62,6 +62,21 @@ def review(
     return done.desk.solving and done.desk.solving.id
 
 
+def give_up(store: Store, key: DayKey) -> None:
+    """After a review that has crashed: tell the dispatcher, and do not try the same again at once."""
+
+    def deed(transaction: Transaction) -> None:
+        records = Records(store, transaction)
+        if desk := records.desk(key):
+            desk.solving, desk.offer, desk.answered = None, None, desk.news
+            desk.failure = (
+                "Planning has failed; the service's log has the details. Ask for a plan to try again."
+            )
+            records.put_desk(key, desk)
+
+    atomically(store.redis, deed, essential=True)
+
+
 def call_off(store: Store, job_id: str) -> None:
     """Stop a solve of the service's own. One that never began leaves no trace."""
     jobs.stop(store, INCIDENTS, job_id)
@@ -103,6 +118,8 @@ class _Review:
                 return
         if motive := self._motive():
             self._plan(motive, rival)
+        elif desk.retry_at is not None and (scene.now or 0) >= desk.retry_at:
+            desk.failure = desk.retry_at = None
 
     def _findings(self) -> list[Finding]:
         scene, desk = self.scene, self.desk
@@ -152,14 +169,14 @@ class _Review:
             why = (result and result.clash and result.clash.message) or (found and found[0].summary.error)
             self._fail(f"No plan was found. {why or ''}".strip())
             return
-        proposal = proposal_of(scene, solving, result)
+        proposal, gain = proposal_of(scene, solving, result)
         now = scene.now or 0
-        if not worth_proposing(proposal):
+        if not worth_proposing(solving, proposal, gain):
             desk.offer, desk.quiet_until = None, now + RECHECK_SECONDS
             return
         desk.offer, desk.quiet_until = Offer(proposal=proposal, solved=solving), now + QUIET_SECONDS
         desk.examined = left_open(desk.examined)
-        count = f"{len(proposal.new)} new orders, {len(proposal.revoked)} revoked"
+        count = f"{len(proposal.new) + proposal.routing} new orders, {len(proposal.revoked)} revoked"
         desk.note("proposed", f"{count}. {proposal.message}", scene.moment(), proposal.id)
         scene.store.announce(INCIDENTS.name, proposal.id, "proposed", self.transaction)
         scene.store.count(PROPOSALS.count(scene.key.network_id, proposal.reason), self.transaction)

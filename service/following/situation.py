@@ -14,6 +14,7 @@ from service.following.records import DayKey, Records
 from service.following.scene import Scene, wall_clock
 from service.networks import find_network
 from service.plans import plan_of, prepared_of, request_of
+from service.problems import Refusal
 from workers.cache import MEGABYTE, Cache
 from workers.networks import Networks
 from workers.store import Store
@@ -29,8 +30,12 @@ _BYTES_PER_ITEM = 2_000
 def day_of_network(store: Store, network_id: str, date: dt.date | None = None) -> DayKey:
     """The live day, or else the last on which something was decided, or else the network's own."""
     network, records = find_network(Networks(store), network_id), Records(store)
-    if date := date or records.watch(network.id).date:
-        return DayKey(network.id, date)
+    live = records.watch(network.id).date
+    if date not in (None, live, network.date) and records.desk(DayKey(network.id, date)) is None:
+        # Looking at any day would have it imported, which a reader must not be able to ask for.
+        raise Refusal(404, "not-found", f"Network {network.id!r} has had no feed and no plan on {date}.")
+    if date or live:
+        return DayKey(network.id, date or live)
     decided = (key for key in reversed(records.desks()) if key.network_id == network.id)
     return next(decided, DayKey(network.id, network.date))
 

@@ -4,12 +4,14 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
+from redis import RedisError
+
 from engine.feeds.errors import FeedError
 from engine.readers.grids import TableError
 from service.following.messages import roll_over
 from service.following.polling import Poller
 from service.following.records import DayKey, Records
-from service.following.reviewing import review
+from service.following.reviewing import give_up, review
 from service.following.sources import FeedSource
 from service.networks import NoSuchNetwork
 from workers.store import Store
@@ -57,3 +59,8 @@ def _review(store: Store, key: DayKey) -> None:
     except (NoSuchNetwork, FeedError, TableError) as error:
         logger.warning("The day %s is forgotten: %s", key, error)
         atomically(store.redis, lambda deed: Records(store, deed).forget_day(key), essential=True)
+    except RedisError:
+        raise
+    except Exception:  # One network's fault must not stop the following of the others.
+        logger.exception("The review of %s failed", key)
+        give_up(store, key)

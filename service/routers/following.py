@@ -15,7 +15,7 @@ from engine.readers.grids import TableError
 from schemas.disruption import Pin
 from schemas.situation import Following, Receipt, Situation
 from service import audit, events
-from service.conditions import IfMatch
+from service.conditions import IfMatch, with_detail
 from service.following.acting import Dispatcher
 from service.following.messages import receive
 from service.following.records import DayKey, Records
@@ -74,14 +74,17 @@ def _day(id: str, store: TheStore, date: Date = None) -> DayKey:
 TheDay = Annotated[DayKey, Depends(_day)]
 
 
-def _written(store: Store, network_id: str, date: dt.date | None, trains: bool) -> bytes:
+def _read(store: Store, network_id: str, date: dt.date | None, trains: bool) -> Situation:
     with refusals():
         situation = situation_of(store, network_id, date)
-    return (situation if trains else situation.model_copy(update={"trains": []})).model_dump_json().encode()
+    return situation if trains else situation.model_copy(update={"trains": []})
 
 
-def _answer(store: Store, day: DayKey) -> Response:
-    return Response(_written(store, day.network_id, day.date, trains=False), media_type="application/json")
+def _answer(store: Store, day: DayKey, trains: bool = False) -> Response:
+    """Its `ETag` serves as `If-Match` for as long as the same plan is in force."""
+    situation = _read(store, day.network_id, day.date, trains)
+    body = situation.model_dump_json().encode()
+    return Response(body, headers={"ETag": with_detail(situation.etag, body)}, media_type="application/json")
 
 
 @router.post(
@@ -96,8 +99,8 @@ def push(id: str, store: TheStore, body: TheBody) -> Receipt:
 
 
 @router.get("/situation", summary="Read the network as it is now", response_model=Situation)
-def situation(id: str, store: TheStore, date: Date = None, trains: Trains = True) -> Response:
-    return Response(_written(store, id, date, trains), media_type="application/json")
+def situation(day: TheDay, store: TheStore, trains: Trains = True) -> Response:
+    return _answer(store, day, trains)
 
 
 @router.get(
@@ -107,9 +110,9 @@ def situation(id: str, store: TheStore, date: Date = None, trains: Trains = True
     responses={200: {"content": {events.MEDIA_TYPE: {}}}},
 )
 def follow(id: str, http: Request, store: TheStore, date: Date = None, trains: Trains = True) -> Response:
-    _written(store, id, date, trains)
+    _read(store, id, date, trains)
     unbuffered = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    stream = situations(http, id, lambda: _written(store, id, date, trains))
+    stream = situations(http, id, lambda: _read(store, id, date, trains).model_dump_json().encode())
     return StreamingResponse(stream, 200, unbuffered, events.MEDIA_TYPE)
 
 

@@ -24,7 +24,8 @@ def test_a_new_incident_takes_in_the_accepted_one_and_each_is_revised_by_itself(
     second = network.post(blockades=SECOND)
     assert (second["taken_in"], second["in_force"]) == ([first["id"]], first["id"])
     assert clear_of_both(network, second["id"])
-    assert network.act(second, "accept", headers={"If-Match": network.situation().etag})["warnings"] == []
+    seen = network.http.get(f"{network.address}/situation")
+    assert network.act(second, "accept", headers={"If-Match": seen.headers["ETag"]})["warnings"] == []
     assert not network.call("GET", f"/v1/incidents/{first['id']}")["accepted"]
     assert len(network.published("alerts").entity) == 2
 
