@@ -18,6 +18,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from datetime import date, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Event
@@ -33,7 +34,7 @@ from service.launch import RAILMEND, start_worker, without_settings
 from workers.children import Child
 from workers.embedded import EmbeddedServer, embedded_server
 
-VICTIMS = {"API": 2, "worker": 2, "job": 3, "store": 3}
+VICTIMS = {"API": 1, "worker": 1, "job": 4, "store": 4}
 """How often each is chosen."""
 PATIENCE_SECONDS = 300
 
@@ -144,10 +145,11 @@ class Client:
     def run(self, over: Event) -> None:
         request = three_stations() | {"solve": {"models": ["compact"]}}
         railway = {"network": request.pop("network"), "timetable": request.pop("timetable")}
-        name, waiting = uuid.uuid4().hex, list[str]()
+        name, waiting, day = uuid.uuid4().hex, list[str](), date.today()
         while not over.is_set():
+            day += timedelta(days=1)  # A network has one plan in force for each day.
             self.write("uploaded", "/v1/networks", railway | {"id": name})
-            first = self.write("posted", "/v1/incidents", request | {"network_id": name})
+            first = self.write("posted", "/v1/incidents", request | {"network_id": name, "date": str(day)})
             waiting.append(self.write("revised", f"{first}/revisions", {"end": "07:50"}))
             while waiting and self.send("GET", waiting[0]).json()["status"] == "done":
                 self.send("POST", f"{waiting[0]}/accept").raise_for_status()
@@ -157,7 +159,7 @@ class Client:
                 self.send("DELETE", first)  # A repeat of it finds nothing.
                 self.acknowledged["deleted", first] += 1
                 self.deleted.add(first)
-            over.wait(2)
+            over.wait(3)
 
     def pages(self, address: str | None) -> Iterator[dict[str, Any]]:
         while address:
@@ -213,7 +215,7 @@ def main(kills: int = 200, seed: int = 0) -> int:
             rig.revive()
             # The next kill comes while an API is answering, and often before the rest are back.
             until(lambda: rig.revive() or any(is_up(rig, url) for url in rig.urls))
-            sleep(chance.uniform(0.1, 1))
+            sleep(chance.uniform(0.05, 0.5))
         rig.revive()
         over.set()
         for each in writing:

@@ -12,7 +12,7 @@ def connect(url: str, max_queued: int | None = None, patient: bool = False) -> S
     """A `patient` store waits for commands that move all the data at once."""
     try:
         store = Store.at(url, max_queued, 3600) if patient else Store.at(url, max_queued)
-        store.redis.ping()
+        store.redis.exists("anything")  # PING is refused while the disk is full.
     except (RedisError, TypeError) as error:  # An unknown option in the URL is a TypeError.
         raise CannotStart(f"Cannot reach Redis: {error}") from None
     return store

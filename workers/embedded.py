@@ -156,6 +156,7 @@ def has_data(data_dir: Path) -> bool:
 def _answers(url: str) -> bool:
     try:
         with Redis.from_url(url) as redis:
-            return bool(redis.ping())
+            redis.exists("anything")  # PING is refused while the disk is full.
+            return True
     except RedisError:
         return False
