@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cache
+from itertools import takewhile
 from time import monotonic
 
 from engine.passengers.counting import Counting
@@ -30,7 +31,7 @@ MAX_CANCELLED = 1_000
 
 def plan_shortage(request: ReductionRequest, deadline: Deadline, solve: Solve | None) -> ReductionResult:
     """`solve` plans for the request's other troubles first. Without it, their trains just run late."""
-    began, prepared = monotonic(), PreparedDay(railway_of(request))
+    prepared = PreparedDay(railway_of(request))
     fields = incident_fields(request)
     if request.is_disrupted and solve:
         seconds = min(request.solve.time_limit, max(0.1, deadline.left() / 2))
@@ -46,10 +47,7 @@ def plan_shortage(request: ReductionRequest, deadline: Deadline, solve: Solve | 
         base = _verified(replay, plan) or Result(status="unknown")
     if not base.has_plan:
         return _no_plan("unknown", "No plan was found even with every unit; `solve` says why.")
-    search = _Search(request, prepared, replay, plan)
-    # Writing and verifying the plan takes about as long as reading the day did.
-    reading = min(monotonic() - began, deadline.left() / 3) * (not request.is_disrupted)
-    return search.run(base, deadline.within(deadline.left() - reading))
+    return _Search(request, prepared, replay, plan).run(base, deadline)
 
 
 def _verified(replay: Replay, schedule: Schedule) -> Result | None:
@@ -74,7 +72,7 @@ class _Search:
         self.short = request.shortages()
         start, end = self.short[0].start, self.short[0].end
         self.depots = Depots(replay, Window(max(day.now, start // day.grid.step), -(-end // day.grid.step)))
-        self.counting = Counting(day)
+        self.ends, self.counting = self.depots.ends(plan), Counting(day)
         self.lost_anyway = self.lost(plan)
         self.more_lost = cache(lambda trains: self.lost(self.without(trains)) - self.lost_anyway)
         pinned = {pin.train for pin in request.pins} | {each.train for each in request.state.breakdowns}
@@ -102,7 +100,7 @@ class _Search:
     def worth(self, choice: Choice) -> float:
         """Lost minutes, with the price of the units that it leaves out of place."""
         day, gains = self.day, dict[object, int]()
-        for depot, events in self.depots.ends(self.plan).items():
+        for depot, events in self.ends.items():
             gains[depot] = sum(
                 1 - e % 2 * 2 for e in events if day.train_of[e >> 1].index in choice.cancelled
             )
@@ -110,16 +108,23 @@ class _Search:
         return self.more_lost(choice.cancelled) + day.request.rules.misplaced_unit_cost * misplaced
 
     def run(self, base: Result, deadline: Deadline) -> ReductionResult:
+        began = monotonic()
         baseline = emptiest_workings(self.depots, base, self.short, self.peak_load)
         usual = self.finished(baseline, self.without(baseline.cancelled)) if baseline else None
         best = (baseline, usual) if baseline and usual else None
+        # Describing the answer takes about as long as writing a plan, and so does each that is tried.
+        writing = monotonic() - began
+        last_try = deadline.within(deadline.left() - 2 * writing)
+        deadline = last_try.within(last_try.left() - min(writing, last_try.left() / 4))
         costs, impossible = self._costs(deadline.share(0.4)), False
         for through_yard in (False, True):
+            if deadline.passed():
+                break
             chooser = Chooser(self.depots, self.plan, self.short, costs, through_yard)
-            choices = sorted(chooser.choices(self.more_lost, deadline.share(0.5)), key=self.worth)
+            choices = sorted(chooser.choices(self.more_lost, deadline.share(0.8)), key=self.worth)
             impossible |= chooser.impossible and not through_yard
             better = [choice for choice in choices if not best or self.worth(choice) < self.worth(best[0])]
-            for choice in better:
+            for choice in takewhile(lambda _: last_try.left(), better):
                 if found := self.finished(choice, self.without(choice.cancelled)):
                     best = choice, found
                     break
@@ -127,26 +132,25 @@ class _Search:
                 break
         if best is None:
             return self._gave_up(impossible)
-        request, result = self._with_holds(*best, deadline)
+        request, result = self._with_holds(*best, last_try)
         lost = self.lost_anyway + self.more_lost(baseline.cancelled) if baseline else None
         cancelled = [self.day.trains[train].id for train in sorted(baseline.cancelled)] if baseline else []
         described = describe(self.request, self.prepared, request, result, self.lost_anyway, lost)
         return described.model_copy(update={"baseline_cancelled": cancelled, "baseline_runs": bool(usual)})
 
     def _costs(self, deadline: Deadline) -> dict[int, float]:
-        """Of cancelling each train alone, nearest the window first. Out of time, its people all give up."""
+        """Of cancelling each train alone, nearest the window first. Out of time, by its load."""
         day, (start, end) = self.day, self.depots.window
 
         def distance(train: int) -> int:
             events = day.trains[train].events
             return max(0, start - day.planned[events[-1]], day.planned[events[0]] - end)
 
-        return {
-            train: self.peak_load[train] * day.request.rules.give_up
-            if deadline.passed()
-            else self.more_lost(frozenset([train]))
-            for train in sorted(self.peak_load, key=distance)
-        }
+        in_time = takewhile(lambda _: deadline.left(), sorted(self.peak_load, key=distance))
+        costs = {train: self.more_lost(frozenset([train])) for train in in_time}
+        people = sum(self.peak_load[train] for train in costs)
+        each = sum(costs.values()) / people if people else day.request.rules.give_up
+        return {train: each * load for train, load in self.peak_load.items()} | costs
 
     def finished(self, choice: Choice, schedule: Schedule) -> Planned | None:
         """The incident and its plan, if the verifier accepts it and the missing units really work nothing."""
@@ -174,8 +178,10 @@ class _Search:
     def _with_holds(self, choice: Choice, best: Planned, deadline: Deadline) -> Planned:
         """Let trains run later, where they then carry enough of the people of a cancelled one."""
         schedule = self.without(choice.cancelled)
-        least = self.lost(schedule)
+        least = self.lost_anyway + self.more_lost(choice.cancelled)
         for train, delays in self._holds(choice.cancelled, schedule):
+            if deadline.passed():
+                break
             trials = [self._later(schedule, train, delay) for delay in delays]
             for lost, number in sorted(
                 (self.lost(t), n) for n, t in enumerate(trials) if not deadline.passed()
@@ -212,4 +218,4 @@ class _Search:
             return _no_plan(
                 "infeasible", f"Whichever trains are cancelled, too few units are idle by {start}. {advice}"
             )
-        return _no_plan("unknown", "No plan was found that has the tracks for the units that are left.")
+        return _no_plan("unknown", "No plan was found in the time that has the units and the tracks.")
