@@ -1,4 +1,4 @@
-"""The comparison of the thesis's chapter 5, Orig against TIF, and both against the default race.
+"""The comparison of the thesis's chapter 5, Orig against TIF.
 
     python -m benchmarks.formulations [FILE] [--sample N] [--time-limit S] [--plot FILE] [--fresh]
 
@@ -13,7 +13,7 @@ from multiprocessing import get_context
 from multiprocessing.connection import Connection
 from pathlib import Path
 from random import Random
-from statistics import geometric_mean, mean
+from statistics import mean
 from time import perf_counter
 from typing import Any
 
@@ -24,7 +24,6 @@ from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.search import lp_bound
-from schemas.request import MODEL_NAMES
 from workers.race import race
 
 PRINTED = {"orig": "Orig", "tif": "TIF"}
@@ -76,8 +75,6 @@ def measure(case: Case, limit: float, lp_limit: float) -> journal.Row:
     row: journal.Row = {
         "max_delay": request.rules.max_delay,
         "duration": (request.blockades[0].end - request.blockades[0].start) // 60,
-        "race": timed(case, time_limit=limit),
-        "alone": {model: timed(case, time_limit=limit, models=[model]) for model in MODEL_NAMES},
     }
     row |= side_by_side(lambda model: timed(case, time_limit=limit, models=[model], scope="full"), 2 * limit)
     for model, gap in side_by_side(lambda model: lp_gap(case, model, lp_limit), lp_limit).items():
@@ -111,13 +108,6 @@ def report(rows: list[journal.Row]) -> None:
         cells = (" / ".join(f"{figures(own, model)[title]:.3g}" for model in PRINTED) for title in titles)
         print(f"| {name} | {len(own)} |", " | ".join(cells), "|")
     print("both LPs ended on", sum(all(row[name]["lp_gap"] is not None for name in PRINTED) for row in rows))
-    racing = geometric_mean(row["race"]["seconds"] for row in rows)
-    printed = geometric_mean(min(row[model]["seconds"] for model in PRINTED) for row in rows)
-    alone = {model: geometric_mean(row["alone"][model]["seconds"] for row in rows) for model in MODEL_NAMES}
-    best = geometric_mean(min(run["seconds"] for run in row["alone"].values()) for row in rows)
-    print(f"race {racing:.3f} s; faster printed model {printed:.2f} s: {printed / racing:.1f} times slower")
-    print("alone, growing:", {model: round(seconds, 3) for model, seconds in alone.items()})
-    print(f"race over best racer: {racing / min(alone.values()):.2f} overall, {racing / best:.2f} row by row")
 
 
 def plot(rows: list[journal.Row], path: Path) -> None:
