@@ -154,7 +154,13 @@ class Starts:
                 self._choose(train, own, policy.reach_at.get(self.day.station_of[event].index, policy.reach))
                 for own, event in ((before, 2 * first), (beyond, 2 * last + 1))
             ]
-            self.cutting.cancel(train, *ends)
+            # It waits instead if it is shut in, or past the last yard when the rule is to reach one.
+            station, unstarted = self.day.station_of[2 * ends[0]], ends[0] == train.legs.start
+            behind = self.day.section_of[ends[0] - 1]
+            is_trapped = len(behind.closed_at(self.day.soonest[2 * ends[0]])) == behind.tracks
+            wants_yard = policy.reach_at.get(self.day.station_of[2 * first].index, policy.reach) == TO_A_YARD
+            if unstarted or station.yard or not (is_trapped or wants_yard):
+                self.cutting.cancel(train, *ends)
 
     def _take_over(self, last: int) -> None:
         """An opposing train starts where this leg ends. It ends where this one's train starts again."""
