@@ -107,8 +107,11 @@ def request_of(store: Store, job_id: str) -> Request:
 
 
 def result_of(store: Store, job_id: str) -> Result | None:
-    _, (stored,) = find(store, INCIDENTS, job_id, "result")
-    return packing.read_result(store, stored) if stored else None
+    _, (request, result) = find(store, INCIDENTS, job_id, "request", "result")
+    if not (request and result):
+        return None
+    packing.vouch_for(store, request, result)
+    return packing.read_result(store, result)
 
 
 def plan_of(store: Store, job_id: str, alternative: int | None = None) -> Result:

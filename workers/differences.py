@@ -6,7 +6,6 @@ its own. A stock that differs only in its figures at the incident's recovery is 
 JSON has no other line breaks, so the whole text comes back by joining bytes, whatever engine runs by then.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import accumulate, compress, count, groupby, pairwise
@@ -21,7 +20,6 @@ from schemas.result import Result, StationStock, Working
 from workers.contents import Content
 
 _LISTS: dict[str, type[BaseModel]] = {"trains": TrainPlan, "workings": Working, "stations": StationStock}
-_POSITIONS = re.compile(rb"\n[^\n]*\n,|,?\n[^\n]*\n(?!,)")
 _OF_THE_INCIDENT = ("at_recovery", "planned_at_recovery")
 _PARSED_BYTES_PER_BYTE = 8
 
@@ -50,6 +48,10 @@ class Undisturbed:
     @property
     def weight(self) -> int:
         return len(self.content.data) * _PARSED_BYTES_PER_BYTE
+
+    @cached_property
+    def trains(self) -> list[Any]:
+        return self._objects[self._spans["trains"]]
 
     def json(self) -> bytes:
         """As the `trains` and `rolling_stock` of a result."""
@@ -154,7 +156,13 @@ def _places_unlike(items: Sequence[object], others: Sequence[object]) -> list[in
 
 
 def only_changes(text: bytes) -> bytes:
-    return _POSITIONS.sub(b"", text)
+    pieces = text.split(b"\n")[::2]
+    for index in range(1, len(pieces)):  # Each gap takes one comma with it, if its list has any.
+        if pieces[index].startswith(b","):
+            pieces[index] = pieces[index][1:]
+        else:
+            pieces[index - 1] = pieces[index - 1].removesuffix(b",")
+    return b"".join(pieces)
 
 
 def with_fields(opening: bytes, **fields: bytes) -> bytes:

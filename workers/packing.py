@@ -141,6 +141,12 @@ def read_result(store: Store, stored: bytes) -> Result:
     return undisturbed(store, header).read_result(text)
 
 
+def vouch_for(store: Store, stored_request: bytes, stored_result: bytes) -> None:
+    """Tell the request's day that this result's untouched trains fit it, so that no revision checks them."""
+    shared = undisturbed(store, Header.of(stored_result))
+    prepared_day(store, Header.of(stored_request).source).undisturbed["stored"] = shared.trains
+
+
 def undisturbed(store: Store, header: Header) -> Undisturbed:
     if not (digest := header.undisturbed):
         return NOTHING_SHARED
