@@ -119,7 +119,6 @@ def work(day: Practice, end: int, verbose: bool) -> tuple[Counter[str], list[str
         day.step(STEP_SECONDS)
         situation = day.settle()
         faults += [f"{day.now} {item.message}" for item in situation.attention if item.kind == "no_plan"]
-        counts["stops noticed"] |= any(item.kind == "stopped_train" for item in situation.attention)
         if proposal := situation.proposal:
             day.say(
                 f"+{len(proposal.new)} -{len(proposal.revoked)}, saves {proposal.saves}. {proposal.message}"

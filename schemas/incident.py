@@ -55,7 +55,7 @@ class Sources(Input):
     trip_updates: Message | None = None
     """A TripUpdates message, which gives `now` and `state`. What the request itself says prevails."""
     cause: Cause | None = None
-    """Decides how long it is taken to last, where an `end` or `until` is left out."""
+    """Gives a typical duration where `end` or `until` is left out. Only a live network needs none."""
     stand_alone: bool = False
     """Take in neither the day's other incidents, nor its plan in force, nor its live state."""
 

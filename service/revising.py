@@ -124,9 +124,9 @@ class _Reviser:
     def _revision(self) -> tuple[Revision, bool]:
         """And whether it leaves an end unknown."""
         with service_day(start_of(self.prepared.railway.timetable)):
-            guessed = isinstance(self.document, dict) and fill_in_times(
-                self.document, self.now, self.basis.cause
-            )
+            cause = self.basis.cause
+            may_guess = isinstance(self.document, dict) and (self.now is not None or cause is not None)
+            guessed = may_guess and fill_in_times(self.document, self.now, cause)
             revision = take_in(self.document, Revision)
         if revision.based_on is not None and not self._member(revision.based_on):
             message = f"The chain has no revision {revision.based_on!r}."

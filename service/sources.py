@@ -79,7 +79,8 @@ def resolve(networks: Networks, document: Any) -> Resolved:
         else None
     )
     with service_day(zero):
-        guessed = isinstance(document, dict) and fill_in_times(document, now, sources.cause)
+        may_guess = isinstance(document, dict) and (now is not None or sources.cause is not None)
+        guessed = may_guess and fill_in_times(document, now, sources.cause)
     with explained(PostedIncident):
         if prepared is None:
             request = validated(document, Request)

@@ -1,14 +1,15 @@
 """One request for a network's day: an incident's own fields, and all else that the day holds."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 from engine.feeds.evidence import REPORTED, state_of, take_state
 from engine.following.desk import Desk, Life, Trouble
 from engine.following.life import without
+from engine.replanning.revising import merged_pins
 from engine.rescheduling.prepared import PreparedDay
 from schemas.clock import Clock
-from schemas.disruption import Pin, State
+from schemas.disruption import State
 from schemas.evidence import Ledger
 from schemas.result import Result
 
@@ -44,13 +45,14 @@ def united(
         name: getattr(reported, name) if name in REPORTED else _joined(getattr(p.state, name) for p in parts)
         for name in State.model_fields
     }
-    pins = [*own.pins, *(each.pin for each in reversed(desk.overrulings)), *_joined(o.pins for o in others)]
+    earlier = [*(each.pin for each in desk.overrulings), *_joined(other.pins for other in others)]
+    standing = [pin for pin in earlier if pin.train not in state["cancelled"]]
     fields = own.stated | {
         "blockades": _joined(part.blockades for part in parts),
         "speed_restrictions": _joined(part.speed_restrictions for part in parts),
         "buses": list({frozenset((b.from_, b.to)): b for p in parts[::-1] for b in p.buses}.values()),
         "state": State.model_validate({name: entries for name, entries in state.items() if entries}),
-        "pins": _standing(pins, len(own.pins), state["cancelled"]),
+        "pins": merged_pins(prepared.request({}), standing, own.pins),
         "now": now,
         "recovery": max((part.recovery for part in parts if part.recovery is not None), default=None),
         "evidence": None,
@@ -61,22 +63,6 @@ def united(
     if live and own.rules.objective == "trains" and ends and max(ends) < live[0] + RECOVERY_SECONDS / 2:
         fields["recovery"] = Clock(live[0] + RECOVERY_SECONDS)
     return {name: value for name, value in fields.items() if value is not None and value != []}
-
-
-def pin_subject(pin: Pin) -> Hashable:
-    """Of two pins with one subject, only the later holds."""
-    if pin.action == "first":
-        return frozenset((pin.train, pin.before)), pin.station
-    return (pin.train, pin.station) if pin.action == "wait" else pin.train
-
-
-def _standing(pins: Sequence[Pin], own: int, cancelled: Sequence[str]) -> list[Pin]:
-    kept, subjects = list(pins[:own]), set(map(pin_subject, pins[:own]))
-    for pin in pins[own:]:
-        if pin_subject(pin) not in subjects and pin.train not in cancelled:
-            subjects.add(pin_subject(pin))
-            kept.append(pin)
-    return kept
 
 
 def _joined(lists: Iterable[Sequence[T]]) -> list[T]:

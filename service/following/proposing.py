@@ -1,10 +1,12 @@
 """From a day's desk to a request for the solver, and from its result to a proposal. All of it blocks."""
 
 from dataclasses import dataclass
+from threading import Lock
 from typing import Any
 
 from engine.following.attention import ROUTING
 from engine.following.briefing import brief
+from engine.following.course import Course
 from engine.following.desk import Basis, Motive, Solving, Trouble
 from engine.following.findings import deadline_of
 from engine.following.uniting import others_of, united
@@ -20,13 +22,18 @@ from schemas.result import Result
 from schemas.situation import Proposal
 from service.following.scene import Scene
 from service.following.situation import orders_for
-from service.plans import add_incident, prepared_of, request_of, result_of
+from service.plans import add_incident, plan_of, prepared_of, request_of, result_of
+from workers.cache import Cache
 from workers.chains import Chains
 from workers.jobs import Ticket
 from workers.transactions import Transaction
 
 PROPOSAL_KEPT_SECONDS = 900
 """After its solve, unless it still waits or has been accepted."""
+
+_CARRYING_ON = Cache(100)
+_counting = Lock()
+"""A day's passenger count is not for two threads at once, and two networks may share a day."""
 
 
 @dataclass(frozen=True)
@@ -114,6 +121,19 @@ def to_take_back(revoked: list[Order]) -> list[Order]:
     return [order for order in revoked if not order.knock_on]
 
 
+def harm_of_carrying_on(scene: Scene, job_id: str, course: Course | None = None) -> float:
+    """Every plan of one solve has the same past, so its first will do, while the search goes on."""
+    store = scene.store
+
+    def work_out() -> float:
+        request, result = request_of(store, job_id), plan_of(store, job_id)
+        plans = carried_on(scene.course, course or Course(request, result.trains), result.now or 0)
+        with _counting:
+            return harm_of(request, plans, prepared_of(store, job_id))
+
+    return _CARRYING_ON.get(job_id, work_out, lambda _: 1)
+
+
 def proposal_of(scene: Scene, solving: Solving, result: Result) -> tuple[Proposal, float]:
     """And what it gains against keeping every train in the order of the plan in force."""
     store, plan = scene.store, scene.desk.plan
@@ -134,8 +154,10 @@ def proposal_of(scene: Scene, solving: Solving, result: Result) -> tuple[Proposa
     )
     if (course := scene.course_of(solving.id)) is None:
         return proposal, 0
-    harm = harm_of_result(request, result, prepared)
-    otherwise = harm_of(request, carried_on(scene.course, course, result.now or 0), prepared)
+    harm, otherwise = (
+        harm_of_result(request, result, prepared),
+        harm_of_carrying_on(scene, solving.id, course),
+    )
     # A signaller would not keep to a broken order for ever, so plain first come, first served counts too.
     waiting = result.passengers.waiting if result.passengers and proposal.measure == "lost_minutes" else None
     unplanned = (

@@ -1,7 +1,9 @@
 """What following needs done in the background, and its share in retention and deletion."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 
 from redis import RedisError
@@ -10,10 +12,13 @@ from engine.feeds.errors import FeedError
 from engine.readers.grids import TableError
 from service.following.messages import roll_over
 from service.following.polling import Poller
+from service.following.proposing import harm_of_carrying_on
 from service.following.records import DayKey, Records
 from service.following.reviewing import give_up, review
+from service.following.scene import scene_of
 from service.following.sources import FeedSource
 from service.networks import NoSuchNetwork
+from service.problems import Refusal
 from workers.store import Store
 from workers.transactions import atomically
 
@@ -29,16 +34,21 @@ def following_chores(
     store: Store, feeds: Mapping[str, FeedSource]
 ) -> Iterator[tuple[float, Callable[[], None]]]:
     """Each with the seconds between its runs."""
-    yield SOLVES_SECONDS, partial(_look_at_solves, store)
+    yield SOLVES_SECONDS, partial(_look_at_solves, store, deque(maxlen=100))
     yield CLOCKS_SECONDS, partial(_follow_the_clock, store)
     for network_id, source in feeds.items():
         yield POLLS_SECONDS, Poller(store, network_id, source).poll_if_due
 
 
-def _look_at_solves(store: Store) -> None:
+def _look_at_solves(store: Store, weighed: deque[str]) -> None:
     for key, job_id in Records(store).busy().items():
-        if not job_id or store.texts(job_id, "status")[0] not in ("queued", "running"):
+        status = store.texts(job_id, "status")[0] if job_id else ""
+        if status not in ("queued", "running"):
             _review(store, key)
+        elif job_id not in weighed and store.has(job_id, "result") and (scene := scene_of(store, key)):
+            weighed.append(job_id)
+            with suppress(Refusal):  # It has no plan yet, or has just been called off.
+                harm_of_carrying_on(scene, job_id)
 
 
 def _follow_the_clock(store: Store) -> None:
