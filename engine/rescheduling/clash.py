@@ -101,7 +101,11 @@ def _model(draft: Problem, scope: Scope, demands: set[Demand]) -> Compact | None
     """None if it plainly has no solution."""
     parts = _optional(draft, demands)
     problem = replace(draft, parts=parts, leeway=Leeway(misplace_units=END_OF_DAY not in demands)).narrowed()
-    return problem and Compact(problem, {place: depth for place, depth in scope.items() if place in demands})
+    return (
+        Compact(problem, {place: depth for place, depth in scope.items() if place in demands})
+        if problem
+        else None
+    )
 
 
 def _is_infeasible(draft: Problem, scope: Scope, demands: set[Demand], deadline: float) -> bool:

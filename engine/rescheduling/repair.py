@@ -112,7 +112,7 @@ def first_plan(problem: Problem, board: Board, deadline: float) -> None:
 def period_by_period(problem: Problem, board: Board, deadline: float) -> None:
     """For a long incident: a far better start than the plan that only cancels."""
     periods = in_periods(problem, first_scope(problem), deadline, board.is_settled)
-    schedule = periods and periods.plan()
+    schedule = periods.plan() if periods else None
     if schedule is None or problem.cost(schedule) >= board.cost():
         return
     # What it overloads elsewhere is put right by holding its trains a little longer, or else by retiming all.
