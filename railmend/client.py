@@ -85,6 +85,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Let go of its connections, as leaving a `with` block does."""
         self.http.close()
 
     def import_network(self, id: str, source: File, **options: Any) -> NetworkSummary:

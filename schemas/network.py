@@ -55,6 +55,7 @@ class Station(Input):
     """Of its clocks, where that is not the timetable's. Only announcements use it."""
     tracks: TrackNumber = 2
     yard: bool = False
+    """A yard holds any number of units. Without one, they stand on station tracks."""
     units: UnitCount = 0
     """Units without a type there at the start of the day: in the yard, or else on station tracks."""
     typed_units: dict[Id, UnitCount] = Field(default_factory=dict, max_length=50)
@@ -66,6 +67,7 @@ class Station(Input):
     inferred: list[StationFact] = Field(default_factory=list, max_length=10)
     """The fields that an import guessed, and that nobody has stated since."""
     headway_station: Minutes | None = None
+    """In place of the rules', as are the two turning times."""
     turn_direct: Minutes | None = None
     turn_yard: Minutes | None = None
     coupling: bool | None = None
@@ -92,6 +94,7 @@ class Section(Input):
     directions: list[Literal["forward", "backward", "both"]] | None = Field(None, max_length=MAX_TRACKS)
     """How each track may be used; forward runs from `from` to `to`. Unset: every track both ways."""
     headway_same: Minutes | None = None
+    """In place of the rules', as is `headway_opposite`."""
     headway_opposite: Minutes | None = None
     km: Kilometres | None = None
     inferred: list[SectionFact] = Field(default_factory=list, max_length=10)

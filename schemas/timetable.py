@@ -58,6 +58,7 @@ class Stop(Input):
     min_dwell: Minutes | None = None
     """The shortest stay here, where that is less than planned."""
     delay_weight: Weight | None = None
+    """For this stop's arrival and departure, as is `max_delay`."""
     max_delay: Minutes | None = None
     stop_id: Id | None = None
     """The GTFS stop that this call was imported from."""
@@ -110,6 +111,7 @@ class Train(Input):
     block: Id | None = None
     """Trains of one block are planned to be worked in turn by one unit."""
     cancel_weight: Weight | None = None
+    """In place of the rules', as are `delay_weight` and `max_delay`."""
     delay_weight: Weight | None = None
     max_delay: Minutes | None = None
     trip: Trip | None = None

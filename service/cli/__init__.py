@@ -62,9 +62,7 @@ def _railmend(
     """Reschedule trains around a blocked railway section."""
 
 
-def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a station name's letters.
+def command_line() -> typer.Typer:
     app = typer.Typer(
         callback=_railmend,
         no_args_is_help=True,
@@ -74,4 +72,10 @@ def main() -> None:
     )
     for command in COMMANDS:
         app.command()(command)
-    app(prog_name="railmend")
+    return app
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a station name's letters.
+    command_line()(prog_name="railmend")

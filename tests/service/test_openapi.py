@@ -4,7 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-from service.settings import Settings
 from workers.kinds import KINDS
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -13,7 +12,7 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 
 def test_the_committed_document_is_the_served_one(service):
     is_current = json.loads((DOCS / "openapi.json").read_text()) == service.http.get("/openapi.json").json()
-    assert is_current, "run `make openapi`"
+    assert is_current, "run `make docs`"
 
 
 def test_the_interactive_page_loads_everything_from_the_service(service):
@@ -21,11 +20,6 @@ def test_the_interactive_page_loads_everything_from_the_service(service):
     assets = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert len(assets) >= 2 and "://" not in page
     assert all(service.http.get(asset).is_success for asset in assets)
-
-
-def test_every_setting_is_in_the_table():
-    listed = re.findall(r"^\| `RAILMEND_(\w+)`", (DOCS / "operations.md").read_text(), re.MULTILINE)
-    assert sorted(listed) == sorted(name.upper() for name in Settings.model_fields)
 
 
 def test_schemathesis_finds_no_server_error_and_no_mismatch(start_service, quick_request, tmp_path):

@@ -91,9 +91,6 @@ class Referee:
                 self.standings.models[name].status = "running"
             self.track.start(name, work, niceness)
 
-    def has_started(self, name: str) -> bool:
-        return name in self._started
-
     def is_running(self, *names: str) -> bool:
         return any(map(self.track.is_running, names))
 
