@@ -7,9 +7,10 @@ from typing import Any, get_args
 from engine.feeds.draft import Assumptions, Pair, Place, pair_of
 from engine.readers.grids import Grid, read_grids
 from engine.readers.tables import MAX_TITLE_ROWS, Row, column_key, find_rows, spreadsheet_bytes, write_table
-from schemas.base import did_you_mean
+from schemas.base import Fault, did_you_mean, refuse
 from schemas.composition import MAX_KM
 from schemas.network import MAX_TRACKS, MAX_UNITS, Network, Section, Spellings, Station, StationFact
+from schemas.outline import Correction
 
 _STATION_MINUTES = ("headway_station", "turn_direct", "turn_yard")
 _SECTION_MINUTES = ("headway_same", "headway_opposite")
@@ -132,6 +133,36 @@ def write_corrections(network: Network) -> dict[str, bytes]:
             write_table(("from", "to", *_SECTION_LABELS, *_SECTION_FIELDS, "inferred"), sections)
         ),
     }
+
+
+def with_correction(
+    tables: Mapping[str, bytes], network: Network, correction: Correction
+) -> tuple[str, bytes]:
+    """The name and new content of the table that the correction belongs in. Raises a `ValidationError`."""
+    places = {station.id: Place(station.label) for station in network.stations}
+    known = read_corrections(tables).resolve(places, Assumptions())
+    faults: list[Fault] = []
+    named = {"station": correction.station, "from": correction.from_, "to": correction.to}
+    ids = [network.find_station(name, (where,), faults) for where, name in named.items() if name]
+    if not faults and len(ids) == 2 and (ids[0], ids[1]) not in network.section_between:
+        faults.append(Fault(("to",), "no_such_section", f"No section joins {ids[0]!r} and {ids[1]!r}."))
+    refuse("Correction", faults)
+    rows: dict[tuple[str, ...], Fields]
+    if correction.station:
+        name, keys, columns = "stations.csv", ["station"], [*_STATION_FIELDS, "spare_units"]
+        rows = {(s,): row | {"spare_units": known.spare_units.get(s)} for s, row in known.stations.items()}
+    else:
+        name, keys, columns = "sections.csv", ["from", "to"], list(_SECTION_FIELDS)
+        rows = {tuple(pair): row for pair, row in known.sections.items()}
+    row, facts = rows.setdefault(tuple(pair_of(*ids) if ids[1:] else ids), {}), correction.facts
+    earlier_spares = 0 if "units" in facts else row.get("spare_units") or 0
+    row |= facts | {"spare_units": earlier_spares + facts.get("spare_units", 0) or None}
+    row["inferred"] = [each for each in row.get("inferred", ()) if each not in facts]
+    lines = (
+        [*place, *map(row.get, columns), " ".join(_guess(each, row[each]) for each in row["inferred"])]
+        for place, row in rows.items()
+    )
+    return name, spreadsheet_bytes(write_table((*keys, *columns, "inferred"), lines))
 
 
 def _guess(name: str, value: float) -> str:

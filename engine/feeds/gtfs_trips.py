@@ -170,10 +170,20 @@ def read_trips(
     rows = files.rows(
         "trips.txt",
         ("trip_id", "route_id", "service_id"),
-        ("trip_short_name", "block_id", "direction_id", "shape_id", "trip_route_type", "route_type"),
+        (
+            "trip_short_name",
+            "block_id",
+            "direction_id",
+            "shape_id",
+            "trip_route_type",
+            "route_type",
+            "trip_headsign",
+        ),
     )
     for row, cells in rows:
-        trip = FeedTrip(cells[0], cells[1], cells[2], name=cells[3], block=cells[4], shape=cells[6])
+        # SNCF puts the train's number where its destination belongs.
+        name = cells[3] or (cells[9] if len(cells[9]) > 3 and cells[9].isdecimal() else "")
+        trip = FeedTrip(cells[0], cells[1], cells[2], name=name, block=cells[4], shape=cells[6])
         trip.direction = direction if (direction := whole_number(cells[5])) in (0, 1) else None
         if not trip.id or not trip.service:
             raise TableError("trips.txt", "The cell is empty.", row, "service_id" if trip.id else "trip_id")

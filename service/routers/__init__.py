@@ -11,8 +11,10 @@ from service.routers import (
     life,
     metrics,
     networks,
+    outlines,
     page,
     planned_days,
+    situation_changes,
 )
 from service.routers.jobs import job_router
 from workers.kinds import KINDS
@@ -31,6 +33,8 @@ ROUTERS = [
     health.router,
     life.router,
     metrics.router,
+    outlines.router,
     page.router,
     planned_days.router,
+    situation_changes.router,
 ]

@@ -196,7 +196,7 @@ async def correct(
     id: str, table: Table, http: Request, body: TheBody, condition: IfMatch, encoding: Encoding = None
 ) -> Response:
     def apply(stored: Networks, transaction: Transaction) -> NetworkSummary:
-        network, name = _to_change(stored, id, condition, transaction), f"{table}.csv"
+        network, name = to_change(stored, id, condition, transaction), f"{table}.csv"
         return networks.store_corrected(
             stored, network, name, body.data, encoding or body.charset, transaction
         )
@@ -247,7 +247,7 @@ async def put_demand(
 
     def apply(stored: Networks, transaction: Transaction) -> NetworkSummary:
         return networks.store_demand(
-            stored, _to_change(stored, id, condition, transaction), table, transaction
+            stored, to_change(stored, id, condition, transaction), table, transaction
         )
 
     return await store_version(http, id, apply)
@@ -262,9 +262,7 @@ async def put_demand(
 )
 async def delete_demand(id: str, http: Request, condition: IfMatch) -> Response:
     def apply(stored: Networks, transaction: Transaction) -> NetworkSummary:
-        return networks.store_demand(
-            stored, _to_change(stored, id, condition, transaction), None, transaction
-        )
+        return networks.store_demand(stored, to_change(stored, id, condition, transaction), None, transaction)
 
     return await store_version(http, id, apply)
 
@@ -281,14 +279,15 @@ def _refusals(parameter: str | None = None) -> Iterator[None]:
         ) from None
 
 
-def _tag(network: NetworkSummary) -> str:
+def version_tag(network: NetworkSummary) -> str:
     return tag_of(f"{network.id} {network.version} {network.created_at}".encode())
 
 
-def _to_change(stored: Networks, network_id: str, condition: Condition, deed: Transaction) -> NetworkSummary:
+def to_change(stored: Networks, network_id: str, condition: Condition, deed: Transaction) -> NetworkSummary:
     network = networks.latest_version(stored, network_id, deed)
     condition.check(
-        _tag(network), f"The network has changed since it was read: it is at version {network.version}."
+        version_tag(network),
+        f"The network has changed since it was read: it is at version {network.version}.",
     )
     return network
 
@@ -304,7 +303,7 @@ async def _about_day(
         stored = Networks(http.app.state.store)
         network = find_network(stored, network_id, version)
         response = answer(*look_at_day(stored, network, date, http.state.reads_only))
-        response.headers["ETag"] = with_detail(_tag(network), bytes(response.body))
+        response.headers["ETag"] = with_detail(version_tag(network), bytes(response.body))
         return response
 
     with _refusals("date"):
@@ -336,5 +335,5 @@ async def store_version(
         stored = await while_wanted(http, upload, _UPLOADING)
     network = NetworkSummary.model_validate_json(stored)
     return Response(
-        stored, 201, {"Location": f"{PREFIX}/{network.id}", "ETag": _tag(network)}, "application/json"
+        stored, 201, {"Location": f"{PREFIX}/{network.id}", "ETag": version_tag(network)}, "application/json"
     )

@@ -48,6 +48,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(start_service, quick
             *flags.split(),
             "--request-timeout=120",
             "--exclude-path=/v1/networks/{id}/events",
+            "--exclude-path=/v1/networks/{id}/changes/events",
         ],
         cwd=tmp_path,
         env={"NO_COLOR": "1"},

@@ -16,6 +16,10 @@ from schemas.clock import Clock, read_clock, service_day
 from schemas.diagram import Language, Theme
 from schemas.timetable import start_of
 
+BOLD = 1.1
+"""How much wider a disrupted station's name is set."""
+LONGEST_TAIL_SECONDS = 3600
+"""A unit out of place can be felt until night, which would leave no room for the incident itself."""
 MARGIN_SECONDS = 20 * 60
 ROW_PIXELS = (15, 14, 13, 12, 11, 5)
 """The least distance between two stations: the first that fits the height. At the last, not all are named."""
@@ -113,7 +117,7 @@ def period_in(plan: Plan, view: View) -> tuple[int, int]:
         overrun = max((r.amount for r in result.relaxations if r.rule == "recovery"), default=0)
         times += result.now, result.recovery + round(60 * overrun)
     if times and result.passengers and result.passengers.normal_from is not None:
-        times.append(result.passengers.normal_from)
+        times.append(min(result.passengers.normal_from, max(times) + LONGEST_TAIL_SECONDS))
     if not times:
         times = [
             time for each in plan.journeys for hop in each.planned for time in (hop.departure, hop.arrival)
@@ -141,7 +145,7 @@ def station_name(plan: Plan, station: str, view: View) -> str:
 def lay_out(plan: Plan, view: View, above: float, below: float) -> Frame:
     """`above` and `below` are the pixels kept for headings and for the legend."""
     stations, (start, end), padding = stations_in(plan, view), period_in(plan, view), 12
-    left = 22 + max(text_width(station_name(plan, station, view)) for station in stations)
+    left = 14 + BOLD * max(text_width(station_name(plan, station, view)) for station in stations)
     blocked = blocked_places(plan.request)
     pixels = view.height - above - below - 2 * padding
     for row in ROW_PIXELS:

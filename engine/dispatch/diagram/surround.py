@@ -83,14 +83,17 @@ def draw_closures(parent: Element, pen: Pen, space: Space, plan: Plan, view: Vie
 
 
 def draw_moments(parent: Element, pen: Pen, space: Space, plan: Plan, view: View) -> None:
-    """τ1, τ2, τ3 and `now`, as upright lines. Their names are shortened and moved until they fit."""
+    """Upright lines at the times that matter. Their names are dropped and moved until they fit."""
     frame, periods = space.frame, [*plan.request.blockades, *plan.request.speed_restrictions]
-    start = min((period.start for period in periods), default=None)
+    broken, losses = plan.request.state.breakdowns, plan.result.passengers
+    start = min((*(period.start for period in periods), *(each.at for each in broken)), default=None)
     now = plan.result.now if plan.result.recovery != plan.result.now else None
     times = {
         "start": start,
-        "end": max((period.end for period in periods), default=None),
-        "recovery": max((period.recovered for period in periods), default=now and plan.result.recovery),
+        "end": max((*(period.end for period in periods), *(each.until for each in broken)), default=None),
+        "recovery": losses.normal_from
+        if losses and plan.request.rules.objective == "passengers"
+        else max((period.recovered for period in periods), default=now and plan.result.recovery),
         "now": None if now == start else now,
     }
     moments = sorted(
@@ -99,23 +102,18 @@ def draw_moments(parent: Element, pen: Pen, space: Space, plan: Plan, view: View
         if time is not None and frame.start <= time <= frame.end
     )
     texts = [f"{words} {time}" for time, words in moments]
-    if _crowded(frame, [time for time, _ in moments], texts):
-        texts = [f"{words.split()[0]} {time}" for time, words in moments]
+    for n in range(len(moments) - 1):
+        (time, _), (later, _) = moments[n : n + 2]
+        if frame.x(later) - frame.x(time) < (text_width(texts[n]) + text_width(texts[n + 1])) / 2 + 10:
+            texts[n : n + 2] = str(time), str(later)
     free, needed = 0.0, sum(text_width(text) + 10 for text in texts)
     for (time, _), text in zip(moments, texts, strict=True):
         x, width = frame.x(time), text_width(text) + 10
-        left = max(free, min(x - width / 2, view.width - needed))
+        left = max(free, min(x - width / 2, view.width - needed - 8))
         free, needed = left + width, needed - width
         pen.rule(parent, [[(x, frame.top - 2), (x, frame.bottom)]], "quiet", "2 3")
         space.cross([(x, frame.top), (x, frame.bottom)], 0.3)
         pen.text(parent, (left + width / 2, frame.top - 7), text, text_anchor="middle", font_weight=600)
-
-
-def _crowded(frame: Frame, times: list[Clock], texts: list[str]) -> bool:
-    return any(
-        frame.x(times[n + 1]) - frame.x(times[n]) < (text_width(texts[n]) + text_width(texts[n + 1])) / 2 + 10
-        for n in range(len(times) - 1)
-    )
 
 
 def draw_legend(parent: Element, pen: Pen, top: float, view: View) -> int:

@@ -55,7 +55,7 @@ export function timeChart({ name, period, height, labels, left = 150 }, draw) {
     let free = 0;
     const moments = period.moments.map(([label, time]) => {
       const at = Math.max(x(time), free);
-      free = at + 18;
+      free = at + 36;
       return [upright(time, "moment"), text(at, -10, label, "middle", "quiet")];
     });
     return svg(

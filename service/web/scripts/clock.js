@@ -10,15 +10,21 @@ export function face(time) {
   return parts.map((part) => String(part).padStart(2, "0")).join(":");
 }
 
+/** HH:MM, of a time that may have seconds. */
+export const brief = (time) => time && face(seconds(time));
+
+/** The time of day in a zone, or in the browser's. */
+export const wallClock = (timeZone) =>
+  new Date().toLocaleTimeString("en-GB", {
+    hour: "2-digit",
+    minute: "2-digit",
+    timeZone: timeZone ?? undefined,
+  });
+
 /** What a person types (13:20, 13.20, 13h20, 1320 or 13) as HH:MM, or null. To the API, 1320 is minutes. */
 export function typedTime(text) {
   const match = /^(\d{1,2})(?:[:.h ]?([0-5]\d)(:[0-5]\d)?)?$/i.exec(text.trim());
   return match && `${match[1].padStart(2, "0")}:${match[2] ?? "00"}${match[3] ?? ""}`;
 }
 
-export const DEFAULT_RECOVERY = 3600;
 export const LAST_TIME = 240 * 3600;
-
-/** τ3 of a blockade or a speed restriction, in seconds. */
-export const recoveryOf = (period) =>
-  period.recovery ? seconds(period.recovery) : seconds(period.end) + DEFAULT_RECOVERY;

@@ -40,6 +40,9 @@ export const shorten = (text, most) => (text.length > most ? `${text.slice(0, mo
 
 export const option = (value, text, chosen) => html("option", { value, selected: value === chosen }, text);
 
+export const button = (attributes, text, onclick) =>
+  html("button", { type: "button", onclick, ...attributes }, text);
+
 export const chip = (ink, text) => html("span", { class: `chip ${ink}` }, text);
 
 export const card = (title, ...content) =>
@@ -53,7 +56,7 @@ export function table(headings, rows) {
   );
   return html(
     "div",
-    { class: "scroll" },
+    { class: "scroll", tabindex: 0 },
     html("table", {}, html("thead", {}, head), html("tbody", {}, rows)),
   );
 }

@@ -2,6 +2,7 @@
 
 import { Problem } from "./api.js";
 import { typedTime } from "./clock.js";
+import { desk } from "./desk.js";
 import { html } from "./dom.js";
 import { hasWords, t } from "./words.js";
 
@@ -27,6 +28,32 @@ export function field(label, control, { answersFor = [], hint, wide } = {}) {
 export const timeInput = (attributes) =>
   html("input", { placeholder: "HH:MM", autocomplete: "off", ...attributes });
 
+export const numberInput = (value) => html("input", { inputmode: "decimal", autocomplete: "off", value });
+
+export const fieldRow = (...content) => html("div", { class: "fields" }, content);
+
+export const cancelButton = (onclick) => html("button", { type: "button", onclick }, t("back"));
+
+/** One of `names`, worded by `${prefix}.${name}`. The element's `value()` is the chosen one. */
+export function choice(legend, prefix, names, chosen, onchange) {
+  const name = `choice-${++fields}`;
+  const element = html(
+    "fieldset",
+    { class: "options", onchange: () => onchange(element.value()) },
+    html("legend", {}, legend),
+    names.map((value) =>
+      html(
+        "label",
+        {},
+        html("input", { type: "radio", name, value, checked: value === chosen }),
+        t(`${prefix}.${value}`),
+      ),
+    ),
+  );
+  element.value = () => element.querySelector(":checked")?.value;
+  return element;
+}
+
 /** Reads controls, and gathers what is wrong with them so that all of it shows at once. */
 class Reading {
   errors = [];
@@ -49,8 +76,8 @@ class Reading {
     return time || undefined;
   }
 
-  number(control) {
-    const text = this.text(control);
+  number(control, options) {
+    const text = this.text(control, options);
     const number = text && Number(text.replace(",", "."));
     if (text && !Number.isFinite(number)) this.refuse(control, "not_a_number");
     return number;
@@ -83,6 +110,13 @@ export function form({ submit, send, otherButtons }, ...content) {
   return element;
 }
 
+/** The service quotes ids, where staff know names and numbers. */
+const withNames = (sentence) =>
+  sentence?.replace(/'([^']+)'/g, (quoted, id) => {
+    const known = desk.railway?.station(id) ?? desk.railway?.train(id);
+    return known?.name ?? quoted;
+  });
+
 function showMistakes(element, general, errors) {
   for (const mistake of element.querySelectorAll(".mistake")) mistake.textContent = "";
   const controls = [...element.querySelectorAll("[data-answers-for]")];
@@ -92,13 +126,13 @@ function showMistakes(element, general, errors) {
     const control = controls.find((each) => each.dataset.answersFor.split(" ").includes(place));
     // The service's "missing" speaks of a part of a file, and not of the field.
     const worded = control && hasWords(`mistake.${code}`) && !(detail && code === "missing");
-    const words = worded ? t(`mistake.${code}`) : detail;
+    const words = worded ? t(`mistake.${code}`) : withNames(detail);
     if (control) {
       control.ariaInvalid = "true";
       control.closest("details")?.setAttribute("open", "");
       document.getElementById(`${control.id}-mistake`).append(`${words} `);
     } else {
-      general.append(`${place && `${place}: `}${words} `);
+      general.append(`${place && element.querySelector("[type=file]") ? `${place}: ` : ""}${words} `);
     }
   }
   element.querySelector("[aria-invalid]")?.focus();

@@ -1,33 +1,31 @@
-// The frame of the page, and which view the address asks for.
+// Which view the address asks for.
 
 import { key, useKey } from "./api.js";
-import { fill, html, option } from "./dom.js";
-import { followIncidents, markChain } from "./incident-list.js";
+import { drawBar } from "./bar.js";
+import { closeDesk, desk, openDesk } from "./desk.js";
+import { fill, html } from "./dom.js";
 import { showIncident } from "./incident/view.js";
+import { showLog } from "./log.js";
 import { action, isNews, lone } from "./messages.js";
-import { LANGUAGES, language, prefer, theme } from "./preferences.js";
-import { showReport } from "./report/view.js";
+import { showNetwork } from "./network/view.js";
+import { showNow } from "./now/view.js";
+import { language, theme } from "./preferences.js";
 import { signIn } from "./sign-in.js";
 import { t } from "./words.js";
 
 const view = document.getElementById("view");
-const list = document.getElementById("incidents");
-const wide = matchMedia("(min-width: 1500px)");
-let session = new AbortController();
 let visit = new AbortController();
 let signedOut = false;
 
 function start() {
   signedOut = false;
-  session = new AbortController();
-  followIncidents(session.signal);
   show();
 }
 
 function signOut(refused) {
   signedOut = { refused };
   useKey(null);
-  session.abort();
+  closeDesk();
   show();
 }
 
@@ -39,19 +37,16 @@ async function show() {
   document.documentElement.dataset.theme = theme();
   document.title = "Railmend";
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
-  list.hidden = Boolean(signedOut) || (Boolean(place) && !wide.matches);
-  drawBar();
-  markChain(null);
+  drawBar({ signedIn: !signedOut, signOut: () => signOut(false), signal });
   if (signedOut) return fill(view, signIn(signedOut.refused, start));
   fill(view, html("p", { class: "quiet", role: "status" }, t("loading")));
   try {
-    if (place === "incidents" && /^[\w-]+$/.test(id ?? "")) await showIncident(view, id, signal);
-    else if (place === "report") await showReport(view, signal);
-    else
-      fill(
-        view,
-        lone(t("home.title"), html("p", { class: "quiet" }, t("home.text")), html("p", {}, reportLink())),
-      );
+    if (place === "incidents" && /^[\w-]+$/.test(id ?? "")) return await showIncident(view, id, signal);
+    await openDesk();
+    signal.throwIfAborted();
+    if (place === "log") showLog(view, signal);
+    else if (place === "railway" || !desk.summary) showNetwork(view, signal);
+    else showNow(view, signal);
   } catch (error) {
     if (signal.aborted || !isNews(error)) return;
     const again = html("p", {}, action({}, t("again"), show));
@@ -60,45 +55,6 @@ async function show() {
       lone(t(error.status === 404 ? "missing.title" : "trouble.title"), html("p", {}, error.message), again),
     );
   }
-}
-
-const reportLink = (kind = "primary") =>
-  html("a", { class: `button ${kind}`, href: "#/report" }, t("report.title"));
-
-function toggleList() {
-  list.hidden = !list.hidden;
-  drawBar();
-}
-
-function drawBar() {
-  const other = theme() === "dark" ? "light" : "dark";
-  const languages = Object.entries(LANGUAGES).map(([code, name]) => option(code, name, language()));
-  const onchange = (event) => prefer("language", event.target.value);
-  fill(
-    document.getElementById("bar"),
-    html(
-      "a",
-      { class: "brand", href: "#/" },
-      html("img", { src: "web/icon.svg", alt: "", width: 24 }),
-      "Railmend",
-    ),
-    !signedOut && [
-      html(
-        "button",
-        {
-          id: "list",
-          "aria-controls": "incidents",
-          "aria-expanded": String(!list.hidden),
-          onclick: toggleList,
-        },
-        t("list.title"),
-      ),
-      reportLink(""),
-    ],
-    html("select", { id: "language", class: "end", "aria-label": t("language"), onchange }, languages),
-    html("button", { id: "theme", onclick: () => prefer("theme", other) }, t(`theme.${other}`)),
-    key() && html("button", { onclick: () => signOut(false) }, t("signOut")),
-  );
 }
 
 addEventListener("hashchange", () => {

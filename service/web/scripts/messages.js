@@ -36,7 +36,7 @@ export function action(attributes, text, work) {
 const list = (items) =>
   html(
     "ul",
-    { tabindex: items.length > 4 && 0 },
+    { tabindex: 0 },
     items.map((item) => html("li", {}, item)),
   );
 

@@ -10,9 +10,10 @@ export const hasPlan = (result) => result?.objective != null;
 export const addressOf = (id) => `#/incidents/${id}`;
 
 const TITLES = [
-  [/^(?<place>.*) partly closed (?<period>\S+)$/s, "title.partlyClosed"],
-  [/^(?<place>.*) closed (?<period>\S+)$/s, "title.closed"],
-  [/^(?<place>.*) slow (?<period>\S+)$/s, "title.slow"],
+  [/^Train (?<train>.*?) broken down at (?<place>.*?)(?<period> \d\d:\S+–.*|)$/s, "title.brokenDown"],
+  [/^(?<place>.*) partly closed(?<period> \d.*|)$/s, "title.partlyClosed"],
+  [/^(?<place>.*) closed(?<period> \d.*|)$/s, "title.closed"],
+  [/^(?<place>.*) slow(?<period> \d.*|)$/s, "title.slow"],
   [/^Running off the timetable at (?<time>\S+)$/, "title.offPlanAt"],
   [/^Running off the timetable$/, "title.offPlan"],
   [/^Undisturbed timetable$/, "title.undisturbed"],
@@ -45,6 +46,8 @@ export function standing(job, figures = job.figures) {
   const judged = figures && !isActive(job) && (!stated || figures.status !== "unknown");
   return [
     stated && statusChip(job.status),
-    figures?.relaxed ? chip("red", t("status.relaxed")) : judged && statusChip(figures.status),
+    figures?.relaxed
+      ? chip("red", t("status.relaxed"))
+      : judged && figures.status !== "feasible" && statusChip(figures.status),
   ];
 }

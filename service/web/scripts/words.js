@@ -1,4 +1,4 @@
-// The page's own words. Sentences that the service writes, such as a train's reason, are in English.
+// The page's own words. Sentences that the service writes, such as warnings, are in English.
 
 import { html } from "./dom.js";
 import { language } from "./preferences.js";
@@ -17,6 +17,13 @@ export function phrase(key, values = {}) {
     return typeof values[part] === "number" ? figure(values[part]) : values[part];
   });
 }
+
+export const whole = (value) => (value == null ? null : figure(Math.round(value)));
+
+/** Who did it, unless the service has no keys. */
+export const signed = (by) => (by === "anonymous" ? null : by);
+
+export const listed = (items) => new Intl.ListFormat(language()).format(items);
 
 export const t = (key, values) => phrase(key, values).join("");
 

@@ -53,7 +53,7 @@ def test_the_blockade_covers_its_section_from_start_to_end(plan_of, on_time):
     (area,) = drawing.drawn("partly_closed")
     x, y, width, height = (float(area.get(name)) for name in ("x", "y", "width", "height"))
     assert (drawing.read(x, y), drawing.read(x + width, y + height)) == ("Kelm 06:55", "Lund 07:30")
-    assert "τ3 back to plan 08:30" in drawing.texts
+    assert "Back to normal 08:30" in drawing.texts
 
 
 def test_the_legend_explains_what_is_drawn_and_nothing_else(plan_of, on_time):

@@ -24,6 +24,13 @@ def test_a_train_keeps_what_publishing_needs(feeds):
     assert str(train.stops[0].departure) == "07:00:15"
 
 
+@pytest.mark.parametrize(("headsign", "name"), [("868984", "868984"), ("Lyon", None), ("12", None)])
+def test_a_headsign_that_is_a_train_number_names_the_train(feeds, headsign, name):
+    trips = f"route_id,service_id,trip_id,trip_headsign\nR,S,1,{headsign}"
+    files = feeds.files({"1": LOCAL}) | {"trips.txt": trips}
+    assert import_gtfs(feeds.zip(files), feeds.date).railway.timetable.trains[0].name == name
+
+
 def test_an_untidy_archive_gives_the_tidy_result(feeds, tmp_path):
     files = feeds.files({"1": LOCAL})
     header, *rows = files["stop_times.txt"].splitlines()

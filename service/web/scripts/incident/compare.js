@@ -1,17 +1,17 @@
 // Plans side by side: alternatives, revisions, and what if the blockade lasts longer.
 
 import { get, pause, post } from "../api.js";
+import { brief } from "../clock.js";
 import { card, chip, fill, html, row, table } from "../dom.js";
 import { action, complain } from "../messages.js";
 import { addressOf, isActive, standing, titleOf } from "../status.js";
-import { figure, instant, t } from "../words.js";
-import { FIGURES } from "./figures.js";
+import { figure, instant, t, whole } from "../words.js";
 import { alternativeName } from "./notices.js";
 import { planless } from "./plan.js";
 import { figuresOf } from "./scene.js";
 
 const REFRESH_MILLISECONDS = 1000;
-const COLUMNS = Object.keys(FIGURES).toSpliced(-1, 0, "delay_minutes");
+const COLUMNS = ["cancelled", "short_turned", "delayed", "cancelled_minutes", "max_delay", "delay_minutes"];
 const ENDED = { status: "done" };
 
 function plans(first, rows) {
@@ -52,17 +52,36 @@ function alternatives(scene) {
       result.alternatives.map((plan, index) =>
         choice(t("compare.alternative", { name: alternativeName(plan.label) }), plan, index),
       ),
-      result.contingency &&
-        planRow(t("compare.usual"), ENDED, {
-          ...result.contingency,
-          status: result.contingency.status.replace("optimal", "feasible"),
-        }),
     ]),
     html(
       "p",
       { class: "quiet small" },
       t(result.alternatives.length ? "compare.choose" : "compare.noAlternatives"),
     ),
+  );
+}
+
+function hardestHit({ plan, railway }) {
+  const rows = plan.passengers.worst_journeys.map((journey) =>
+    row([
+      `${brief(journey.departure)} ${railway.name(journey.from)} → ${railway.name(journey.to)}`,
+      brief(journey.planned_arrival),
+      brief(journey.arrival) ?? t("hit.never"),
+      whole(journey.passengers),
+      whole(journey.lost_minutes),
+    ]),
+  );
+  const headings = ["hit.journey", "hit.due", "hit.arrives", "hit.passengers", "loss.lost_minutes"];
+  const title = [t("hit.title"), " ", plan.passengers.estimated && chip("amber", t("loss.estimated"))];
+  return (
+    rows.length > 0 &&
+    card(
+      title,
+      table(
+        headings.map((name) => t(name)),
+        rows,
+      ),
+    )
   );
 }
 
@@ -101,6 +120,7 @@ function whatIfs({ path, signal }) {
 
 export const comparePanel = (scene) => [
   scene.plan ? alternatives(scene) : planless(scene),
+  scene.plan?.passengers && hardestHit(scene),
   revisions(scene),
-  scene.periods.length > 0 && whatIfs(scene),
+  scene.disruptions.blockades.length > 0 && whatIfs(scene),
 ];

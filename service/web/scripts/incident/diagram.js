@@ -4,9 +4,9 @@ import { call } from "../api.js";
 import { fill, html, option, whenSized } from "../dom.js";
 import { isNews, notice } from "../messages.js";
 import { language, theme } from "../preferences.js";
+import { searchBox } from "../search.js";
 import { t } from "../words.js";
 import { makeExplorable } from "./exploring.js";
-import { openTrain, trainList } from "./train.js";
 import { scaled, shifted, zoomQuery } from "./zoom.js";
 
 const SCROLLBAR = 16;
@@ -120,25 +120,8 @@ export function diagram(scene) {
     );
   }
 
-  function findTrain({ target }) {
-    const train = scene.trains.find(({ id }) => id === target.value.trim());
-    target.ariaInvalid = train || !target.value ? null : "true";
-    if (!train) return;
-    target.value = "";
-    // Later, or the Enter that ended the search would press the dialog's first button.
-    setTimeout(() => openTrain(scene, train.id));
-  }
-
-  const finder = [
-    html("input", {
-      id: "find",
-      list: "trains",
-      placeholder: t("diagram.find"),
-      "aria-label": t("diagram.find"),
-      onchange: findTrain,
-    }),
-    trainList(scene, "trains"),
-  ];
+  const choose = ({ train }) => scene.openTrain(train);
+  const finder = searchBox(scene.railway, { id: "find", label: t("diagram.find"), choose });
 
   function drawTools() {
     const [first, last] = [stations()[0], stations().at(-1)];
@@ -173,7 +156,7 @@ export function diagram(scene) {
   });
   const hint = html("p", { class: "quiet small hint" }, t("diagram.hint"));
   return {
-    element: html("section", { class: "card diagram" }, tools, sheet, hint),
+    element: html("section", { class: "card chart-card diagram" }, tools, sheet, hint),
     highlight: explorer.highlight,
   };
 }

@@ -1,11 +1,31 @@
 // The pointer on the diagram: hover for details, click for the train, drag or Ctrl-wheel to zoom.
 
+import { brief } from "../clock.js";
 import { fill, html, svg } from "../dom.js";
-import { openTrain, trainTip } from "./train.js";
+import { reasonInWords } from "../wording.js";
+import { t } from "../words.js";
 import { bounded, scaled } from "./zoom.js";
 
 const LEAST_DRAG_PIXELS = 12;
 const TIP_GAP_PIXELS = 14;
+
+/** A few lines about the train at one station. */
+function trainTip(scene, id, station) {
+  const running = scene.legsOf(id)?.filter((leg) => !leg.cancelled) ?? [];
+  const [leaving, arriving] = ["from", "to"].map((end) => running.find((leg) => leg[end] === station));
+  const call = (leaving ?? arriving) && {
+    station: scene.name(station),
+    time: brief(leaving?.departure ?? arriving.arrival),
+    platform: leaving?.from_platform ?? arriving.to_platform,
+  };
+  return [
+    html("strong", {}, scene.railway.trainTitle(id)),
+    call && html("p", {}, t("train.at", call)),
+    scene.plan &&
+      scene.railway.train(id) &&
+      html("p", { class: "quiet" }, reasonInWords(scene.railway, scene.changeOf(id))),
+  ];
+}
 
 /** `view` gives the `stations()` and the `period()` in view, and takes a `change` of them. */
 export function makeExplorable(sheet, scene, view) {
@@ -18,8 +38,9 @@ export function makeExplorable(sheet, scene, view) {
   function show(drawn) {
     picture = drawn;
     for (const group of picture.querySelectorAll("g[data-train]")) {
-      group.querySelector("title").remove();
-      group.append(svg("path", { class: "reach", d: group.querySelector("path").getAttribute("d") }));
+      group.querySelector("title")?.remove();
+      const d = group.querySelector("path")?.getAttribute("d");
+      if (d) group.append(svg("path", { class: "reach", d }));
     }
     tip.hidden = true;
     fill(sheet, picture, tip);
@@ -110,7 +131,7 @@ export function makeExplorable(sheet, scene, view) {
       const [rectangle, [train]] = [dragged(event), trainsAt(event)];
       leave();
       if (rectangle) zoomTo(rectangle);
-      else if (train) openTrain(scene, train);
+      else if (scene.railway.train(train)) scene.openTrain(train, stationNear(point(event).y));
     },
     pointerleave: leave,
     wheel(event) {

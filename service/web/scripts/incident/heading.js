@@ -1,52 +1,65 @@
 // An incident's title and standing, and what can be done with it.
 
 import { call, download, post } from "../api.js";
-import { chip, html, openDialog } from "../dom.js";
-import { form } from "../forms.js";
+import { changeIncident } from "../now/incidents.js";
+import { openChange } from "../change.js";
+import { decide, networkPath } from "../desk.js";
+import { button, chip, html, openDialog } from "../dom.js";
+import { cancelButton, form } from "../forms.js";
 import { action, announce } from "../messages.js";
 import { language } from "../preferences.js";
 import { isActive, standing, titleOf } from "../status.js";
-import { instant, t } from "../words.js";
-import { figures } from "./figures.js";
+import { t } from "../words.js";
+import { comparison } from "./comparison.js";
 import { relaxations } from "./notices.js";
-import { openRevision } from "./revise.js";
 import { figuresOf } from "./scene.js";
 import { zoomQuery } from "./zoom.js";
 
 export function heading(scene) {
   const { incident, result, plan } = scene;
   const about = [incident.date, scene.chain.length > 1 && t("revision", incident)];
+  const dismiss = () => decide("DELETE", `${networkPath()}/proposal`).then(() => (location.hash = "#/"));
   return [
     html(
       "div",
-      { class: "row" },
-      html("h1", {}, titleOf(incident)),
+      { class: "row title" },
+      html("h1", { title: titleOf(incident) }, titleOf(incident)),
       html("span", { class: "quiet" }, about.filter(Boolean).join(" · ")),
-      html(
-        "span",
-        { class: "row", role: "status" },
-        standing(incident, result && figuresOf(result)),
-        scene.isPublished && chip("green", t("status.publishedAt", { time: instant(incident.accepted_at) })),
-      ),
+      scene.life?.end_known === false && chip("amber", t("life.guessed")),
+      standing(incident, result && figuresOf(result)),
     ),
     html(
       "div",
       { class: "row actions" },
       plan && downloads(scene),
-      html("button", { id: "revise", onclick: () => openRevision(scene) }, t("revise.open")),
+      changeButton(scene),
+      scene.proposal && action({ id: "dismiss" }, t("dismiss"), dismiss),
       decision(scene),
     ),
   ];
 }
 
+/** A live day's plan allows for all of its incidents, each of which is changed by itself. */
+function changeButton(scene) {
+  const { incident, disruptions, railway, live, life, now, ifMatch } = scene;
+  const change = live
+    ? () => changeIncident(life)
+    : () => openChange(railway, { ...disruptions, id: incident.id }, { now, ifMatch, based_on: incident.id });
+  return (
+    (!live || (life && life.status !== "reopened")) && button({ id: "revise" }, t("change.open"), change)
+  );
+}
+
 function decision(scene) {
   const { incident, path, plan } = scene;
   if (isActive(incident)) {
-    const stop = () => post(`${path}/stop`).then(() => scene.reload());
-    return action({ id: "decide", class: "primary" }, t(plan ? "stop.takeBest" : "stop"), stop);
+    const stop = () =>
+      post(`${path}/stop`, null, { query: { trains: "changed" } }).then(() => scene.reload());
+    return action({ id: "stop" }, t(plan ? "stop.takeBest" : "stop"), stop);
   }
-  const [name, kind] = scene.isPublished ? ["withdraw", ""] : ["accept", "primary"];
-  return plan && html("button", { id: "decide", class: kind, onclick: () => confirm(scene, name) }, t(name));
+  const name = scene.isPublished ? "withdraw" : "accept";
+  const kind = !scene.isPublished && !scene.newer && "primary";
+  return plan && button({ id: name, class: kind }, t(name), () => confirm(scene, name));
 }
 
 /** Publishing reaches passengers, so it is asked twice. */
@@ -57,16 +70,15 @@ function confirm(scene, name) {
       const request = accepting
         ? { method: "POST", query: { alternative: scene.alternative } }
         : { method: "DELETE" };
-      await call(`${scene.path}/accept`, request);
+      await call(`${scene.path}/accept`, { ...request, ifMatch: scene.ifMatch });
       close();
       announce("green", t(`${name}.done`));
       await scene.reload({ planIsSame: true });
     }
-    const cancel = html("button", { type: "button", onclick: close }, t("cancel"));
     return form(
-      { submit: t(`${name}.submit`), send, otherButtons: cancel },
+      { submit: t(`${name}.submit`), send, otherButtons: cancelButton(close) },
       html("p", {}, t(`${name}.effect`)),
-      accepting && [figures(scene.plan), relaxations(scene)],
+      accepting && [comparison(scene), relaxations(scene)],
     );
   });
 }

@@ -2,25 +2,22 @@
 
 import { html } from "../dom.js";
 import { folded, notice } from "../messages.js";
-import { addressOf, isActive } from "../status.js";
+import { isActive } from "../status.js";
 import { english, hasWords, phrase, t } from "../words.js";
 
 export function alternativeName(label) {
   return hasWords(`leaning.${label}`) ? t(`leaning.${label}`) : label;
 }
 
-export function relaxations({ result, name }) {
+export function relaxations({ result, name, railway }) {
   const items = (result?.relaxations ?? []).map(({ rule, trains, station, amount }) =>
-    t(`relaxed.${rule}`, { train: trains.join(", "), station: name(station), amount }),
+    t(`relaxed.${rule}`, { train: trains.map(railway.trainName).join(", "), station: name(station), amount }),
   );
   return items.length > 0 && notice("red", t("relaxed.title", { count: items.length }), items);
 }
 
 export function notices(scene) {
-  const { incident, result, plan, chain, alternative } = scene;
-  const latest = chain.at(-1);
-  const warnings = incident.result?.warnings ?? [];
-  const differences = alternative === null ? (incident.changes?.trains ?? []) : [];
+  const { incident, result, plan, alternative } = scene;
   const back = html(
     "button",
     { class: "link", onclick: () => scene.choose({ alternative: null }) },
@@ -33,21 +30,17 @@ export function notices(scene) {
     relaxations(scene),
     alternative !== null &&
       notice("blue", phrase("alternative.shown", { name: alternativeName(result.label), back })),
-    latest.id !== incident.id &&
-      notice(
-        "amber",
-        phrase("superseded", { link: html("a", { href: addressOf(latest.id) }, t("revision", latest)) }),
-      ),
-    folded(
-      "plain",
-      t("changes", { count: differences.length }),
-      differences.map(({ message }) => english(message)),
-    ),
-    folded(
-      "amber",
-      t("warnings", { count: warnings.length }),
-      warnings.map(({ message }) => english(message)),
-    ),
+  ];
+}
+
+/** What the service has to say besides, which it says in English. */
+export function remarks({ incident, alternative }) {
+  const warnings = incident.result?.warnings ?? [];
+  const differences = alternative === null ? (incident.changes?.trains ?? []) : [];
+  const inEnglish = (items) => items.map(({ message }) => english(message));
+  return [
+    folded("plain", t("changes", { count: differences.length }), inEnglish(differences)),
+    folded("amber", t("warnings", { count: warnings.length }), inEnglish(warnings)),
   ];
 }
 

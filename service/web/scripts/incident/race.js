@@ -1,9 +1,10 @@
-// The race: each model's best plan and bound over time.
+// For those who want to know how the plan was found. The race: each model's best plan and bound over time.
 
 import { chart, key, multiples, roundStep, sampleLine, scale, steps, text } from "../chart.js";
 import { card, html, row, svg, table } from "../dom.js";
 import { isActive, statusChip } from "../status.js";
 import { english, figure, hasWords, t } from "../words.js";
+import { remarks } from "./notices.js";
 
 const HEIGHT = 270;
 const LEFT = 64;
@@ -48,7 +49,7 @@ function timelineChart({ timeline, seconds, models }, racers) {
       );
     };
     return [
-      text(LEFT - 8, 6, t("figure.objective"), "end", "quiet"),
+      text(LEFT - 8, 6, t("race.cost"), "end", "quiet"),
       multiples(Math.max(1, roundStep(highest / 6)), 0, highest).map((cost) => [
         svg("path", { class: "grid", d: `M${LEFT} ${y(cost)}H${right}` }),
         text(LEFT - 8, y(cost), figure(cost), "end", "quiet"),
@@ -61,7 +62,9 @@ function timelineChart({ timeline, seconds, models }, racers) {
   });
 }
 
-export function racePanel({ incident }) {
+export const detailsPanel = (scene) => [remarks(scene), race(scene)];
+
+function race({ incident }) {
   const { progress, result } = incident;
   if (!progress)
     return html(

@@ -1,26 +1,28 @@
-// An incident with its request and the plan in view, and the look-ups that every part of the view needs.
+// An incident with its railway and the plan in view, and the look-ups that every part of the view needs.
 
 import { hasPlan } from "../status.js";
 
 /** `alternative` is an index into the result's alternatives, or null for the result itself. */
-export function sceneOf(incident, request, alternative) {
+export function sceneOf(incident, railway, disruptions, alternative) {
   if (!incident.result?.alternatives[alternative]) alternative = null;
   const result = alternative === null ? incident.result : incident.result.alternatives[alternative];
-  const stations = new Map(request.network.stations.map((station) => [station.id, station]));
   const changes = new Map(result?.summary?.changes.map((change) => [change.train, change]));
   const legs = new Map(result?.trains.map((train) => [train.id, train.legs]));
+  const added = result?.trains.filter(({ id }) => !railway.train(id)) ?? [];
+  const breakdowns = disruptions.breakdowns.map((each) => ({ ...each, start: each.at, end: each.until }));
   return {
     incident,
-    request,
+    railway,
+    disruptions,
     alternative,
     result,
     plan: hasPlan(result) ? result : null,
     path: `incidents/${incident.id}`,
-    periods: [...(request.blockades ?? []), ...(request.speed_restrictions ?? [])],
-    trains: request.timetable.trains,
+    periods: [...disruptions.blockades, ...disruptions.speed_restrictions, ...breakdowns],
+    trains: [...railway.trains, ...added],
     isPublished: incident.accepted && incident.accepted_alternative === alternative,
-    station: (id) => stations.get(id),
-    name: (id) => stations.get(id)?.name || id,
+    station: railway.station,
+    name: railway.name,
     changeOf: (train) => changes.get(train),
     legsOf: (train) => legs.get(train),
   };

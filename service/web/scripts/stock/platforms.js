@@ -13,7 +13,7 @@ function staysOf(scene) {
   const running = scene.plan.trains.flatMap(({ id, legs }) =>
     legs
       .filter((leg) => !leg.cancelled)
-      .map((leg) => ({ ...leg, train: id, leaves: seconds(leg.departure) })),
+      .map((leg) => ({ ...leg, train: scene.railway.trainName(id), leaves: seconds(leg.departure) })),
   );
   const stays = [];
   for (const [unit, legs] of Map.groupBy(

@@ -1,30 +1,28 @@
 // The rolling-stock tab.
 
-import { recoveryOf, seconds } from "../clock.js";
+import { get } from "../api.js";
+import { face, seconds } from "../clock.js";
 import { fill, html } from "../dom.js";
 import { planless } from "../incident/plan.js";
-import { notice } from "../messages.js";
+import { sceneOf } from "../incident/scene.js";
+import { complain, notice } from "../messages.js";
 import { t } from "../words.js";
 import { levels } from "./levels.js";
 import { platforms } from "./platforms.js";
 import { workings } from "./workings.js";
 
+const LONGEST_TAIL = 3 * 3600;
 const MARGIN = 20 * 60;
 
 const shown = { wholeDay: false, everything: false };
 
-function periodOf({ periods, plan, incident }) {
+function periodOf({ periods, plan }) {
   const closures = periods.map(({ start, end }) => [seconds(start), seconds(end)]);
-  const { now, recovery } = incident.result;
-  const moments = periods.length
-    ? [
-        ["τ1", Math.min(...closures.map(([start]) => start))],
-        ["τ2", Math.max(...closures.map(([, end]) => end))],
-        ["τ3", Math.max(...periods.map(recoveryOf))],
-      ]
-    : [now, recovery].flatMap((time, index) =>
-        now === recovery ? [] : [[index ? "τ3" : t("time.now"), seconds(time)]],
-      );
+  const disrupted = closures.length ? closures.flat() : [seconds(plan.now ?? "0:0")];
+  const normal = seconds(plan.passengers?.normal_from ?? plan.recovery ?? "0:0");
+  const last = Math.max(...disrupted, Math.min(normal, Math.max(...disrupted) + LONGEST_TAIL));
+  const ends = [...new Set([Math.min(...disrupted), last])];
+  const moments = ends.length > 1 ? ends.map((time) => [face(time), time]) : [];
   const runs =
     shown.wholeDay || !moments.length ? plan.rolling_stock.workings.flatMap((working) => working.runs) : [];
   const times = [
@@ -40,8 +38,23 @@ function periodOf({ periods, plan, incident }) {
   };
 }
 
+/** Only this tab needs the whole day. */
 export function stockPanel(scene) {
   if (!scene.plan) return planless(scene);
+  const { path, signal, railway, disruptions, alternative } = scene;
+  const element = html("div", { class: "stack" }, html("p", { class: "quiet" }, t("loading")));
+  Promise.all([get(path, { signal }), get(`${path}/request`, { signal })])
+    .then(([incident, { timetable }]) =>
+      fill(
+        element,
+        stock({ ...sceneOf(incident, railway, disruptions, alternative), trains: timetable.trains }),
+      ),
+    )
+    .catch(complain);
+  return element;
+}
+
+function stock(scene) {
   const { feasible, empty_runs } = scene.plan.rolling_stock;
   const charts = html("div", { class: "stack" });
 

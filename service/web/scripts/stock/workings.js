@@ -20,7 +20,7 @@ function drawRun(scene, run, x, y, period) {
   const [left, right] = [x(departure), x(arrival)];
   const [startsShort, endsShort] = [change?.starts_at.includes(run.from), change?.ends_at.includes(run.to)];
   const late = lateness(scene, run);
-  const name = late ? `${run.train} +${figure(late)}` : run.train;
+  const name = scene.railway.trainName(run.train) + (late ? ` +${figure(late)}` : "");
   const fitting = [`${name} → ${scene.name(run.to)}`, name].find(
     (label) => label.length * LETTER_PIXELS < right - left - 6,
   );

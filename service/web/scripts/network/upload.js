@@ -57,7 +57,7 @@ export function uploadForm(stored) {
     await stored(
       await (isJson
         ? storeJson(chosen, read.text(name), query.encoding)
-        : post("networks/import", chosen, query)),
+        : post("networks/import", chosen, { query })),
     );
   }
 

@@ -1,0 +1,75 @@
+// Planning again with a new expected end.
+
+import { post } from "./api.js";
+import { brief, face, seconds, typedTime } from "./clock.js";
+import { html, openDialog } from "./dom.js";
+import { cancelButton, field, fieldRow, form, timeInput } from "./forms.js";
+import { addressOf } from "./status.js";
+import { t } from "./words.js";
+
+const GROUPS = [
+  ["blockades", "/blockades", "start", "end"],
+  ["speed_restrictions", "/speed_restrictions", "start", "end"],
+  ["breakdowns", "/state/breakdowns", "at", "until"],
+];
+
+function periodFields(railway, period, [group, pointer, start, end]) {
+  const input = timeInput({ value: brief(period[end]) });
+  const place = [period.train && railway.trainName(period.train), railway.place(period)].filter(Boolean);
+  const legend = t("change.period", { place: place.join(" · "), start: brief(period[start]) });
+  const later = (minutes) => {
+    const onclick = () => (input.value = face(seconds(typedTime(input.value) ?? period[end]) + 60 * minutes));
+    return html("button", { type: "button", onclick }, `+${minutes} min`);
+  };
+  return {
+    group,
+    element: html(
+      "fieldset",
+      {},
+      html("legend", {}, legend),
+      fieldRow(
+        field(t("time.end"), input),
+        html("div", { class: "row beside-field" }, [15, 30, 60].map(later)),
+      ),
+    ),
+    isChanged: () => input.value.trim() !== brief(period[end]),
+    /** `index` is its place among the changed ones, by which the service names a fault. */
+    read(read, index) {
+      input.dataset.answersFor = `${input.id} ${pointer}/${index}/${end}`;
+      const time = read.time(input, { needed: true });
+      const moved =
+        time && period.recovery && seconds(period.recovery) + seconds(time) - seconds(period[end]);
+      return { ...period, [end]: time, ...(moved && { recovery: face(moved) }) };
+    },
+  };
+}
+
+/**
+ * `trouble` has the incident's `id` and its periods. `terms` gives the `ifMatch`, perhaps the revision that
+ * it is `based_on`, and whether the clock is `live`, or else the `now` to offer.
+ */
+export function openChange(railway, trouble, { live, now, ifMatch, based_on }) {
+  const periods = GROUPS.flatMap((group) =>
+    trouble[group[0]].map((each) => periodFields(railway, each, group)),
+  );
+  const time = !live && timeInput({ value: brief(now) });
+
+  async function send(read) {
+    const [blockades, speed_restrictions, breakdowns] = GROUPS.map(([name]) =>
+      periods.filter((each) => each.group === name && each.isChanged()).map((each, n) => each.read(read, n)),
+    );
+    const revision = { blockades, speed_restrictions, state: { breakdowns }, based_on };
+    if (time) revision.now = read.time(time);
+    read.done();
+    const options = { ifMatch, query: { trains: "changed" } };
+    location.hash = addressOf((await post(`incidents/${trouble.id}/revisions`, revision, options)).id);
+  }
+
+  openDialog(t("change.title"), (close) =>
+    form(
+      { submit: t("change.submit"), send, otherButtons: cancelButton(close) },
+      periods.map(({ element }) => element),
+      time && fieldRow(field(t("time.now"), time, { hint: t("time.nowHint"), answersFor: ["/now"] })),
+    ),
+  );
+}
