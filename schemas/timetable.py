@@ -70,7 +70,7 @@ class Stop(Input):
     boardings: Passengers | None = None
     alightings: Passengers | None = None
     waits_for: tuple[Id, ...] = Field(default=(), max_length=10, exclude_if=lambda trains: not trains)
-    """Trains that bring a portion of this one here. A delay reported of them holds it too."""
+    """Trains that bring a portion of this one here. It leaves as late as they arrive, if they run."""
 
 
 class TripStop(NamedTuple):
@@ -137,6 +137,11 @@ class Train(Input):
     def position_of(self, station: str, visit: int = 1) -> int:
         """Where in `stops` it comes to a station for the first time, or the second..."""
         return [index for index, stop in enumerate(self.stops) if stop.station == station][visit - 1]
+
+    def last_arrival_before(self, stop: Stop) -> int | None:
+        """Where in `stops` it last reaches the station of another train's stop, by the time that leaves."""
+        there = (i for i, own in enumerate(self.stops) if i and own.station == stop.station)
+        return max((i for i in there if (self.stops[i].arrival or 0) <= (stop.departure or 0)), default=None)
 
 
 class Timetable(Input):
@@ -251,9 +256,9 @@ def _check_portions(trains: list[Train], faults: list[Fault]) -> None:
     for index, train in enumerate(trains):
         for position, stop in enumerate(train.stops):
             for name in stop.waits_for:
-                comes = name in by_id and any(s.station == stop.station for s in by_id[name].stops[1:])
+                comes = name in by_id and name != train.id and by_id[name].last_arrival_before(stop)
                 if not comes or position == len(train.stops) - 1:
-                    message = f"Train {name!r} must come to {stop.station!r}, and {train.id!r} leave it."
+                    message = f"Train {name!r} must come to {stop.station!r} before {train.id!r} leaves it."
                     where = ("trains", index, "stops", position, "waits_for")
                     faults.append(Fault(where, "not_on_route", message))
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from copy import deepcopy
-from itertools import pairwise
+from itertools import pairwise, permutations, product
 from random import Random
 
 from pydantic import ValidationError
@@ -63,8 +63,18 @@ def random_incident(seed, extensions=(), trains=9):
         planned = request["timetable"]["trains"]
         if len(planned) < trains:
             _add_if_it_fits(random, on, request, random.choice(routes), attempt)
+    if on("portions"):
+        _add_portions(random, request["timetable"]["trains"])
     _disrupt(random, on, request)
     return request
+
+
+def _add_portions(random, trains):
+    for one, other in permutations(trains, 2):
+        for came, goes in product(one["stops"][1:], other["stops"][:-1]):
+            gap = read_clock(goes["departure"]) - read_clock(came["arrival"])
+            if came["station"] == goes["station"] and 0 <= gap <= 900 and random.random() < 0.5:
+                goes["waits_for"] = [one["id"]]
 
 
 def _network(random, on):

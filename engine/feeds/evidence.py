@@ -140,9 +140,6 @@ def state_of(
         else:
             fields["skipped"] += (_call(run, position) for position in _unserved(run, known, past))
             _state_times(run, reports, now, fields)
-    for run, position, bringer in trips.waits:
-        if (late := _wait(ledger, run, position, bringer)) >= ON_TIME_SECONDS:
-            fields["delays"].append(_delay(run, 2 * position, late))
     return State.model_validate({name: entries for name, entries in fields.items() if entries})
 
 
@@ -261,14 +258,3 @@ def _expected(run: Run, known: TrainEvidence) -> list[int]:
             late = max(late, 0)
         times.append(planned + late)
     return times
-
-
-def _wait(ledger: Ledger, run: Run, position: int, bringer: Run) -> int:
-    """How late a portion makes the train that waits for it, in seconds."""
-    known, own = ledger.trains.get(bringer.train.id), ledger.trains.get(run.train.id, _NOTHING)
-    if known is None or known.cancelled or any(r.happened and r.event >= 2 * position for r in own.reports):
-        return 0
-    station, leaves = run.train.stops[position].station, run.planned[2 * position]
-    arrivals = [2 * i - 1 for i, stop in enumerate(bringer.train.stops) if i and stop.station == station]
-    arrival = min(arrivals, key=lambda event: abs(bringer.planned[event] - leaves))
-    return _expected(bringer, known)[arrival] - bringer.planned[arrival]

@@ -130,16 +130,6 @@ class Trips:
         return stations
 
     @cached_property
-    def waits(self) -> list[tuple[Run, int, Run]]:
-        """Each train that cannot leave one of its stops before another has brought a portion there."""
-        return [
-            (run, position, self.runs[name])
-            for run in self.runs.values()
-            for position, stop in enumerate(run.train.stops)
-            for name in stop.waits_for
-        ]
-
-    @cached_property
     def _runs_of_trip(self) -> dict[str, dict[Run, None]]:
         runs: dict[str, dict[Run, None]] = {}
         for run in self.runs.values():

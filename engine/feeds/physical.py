@@ -279,7 +279,7 @@ def _with_portions(courses: list[Course], links: list[_Link], assumptions: Assum
         brings, takes = find(link.one, link.arrives, "arrival"), find(link.other, link.leaves, "departure")
         if brings and takes and brings[0] != takes[0]:
             courses[takes[0]] = _waiting(courses[takes[0]], takes[1], courses[brings[0]].id)
-            sentence = "Trains that take over a portion of another wait for it when it is reported late"
+            sentence = "Trains that take over a portion of another wait for it"
             assumptions.add(
                 "coupled_portions", sentence, f"{courses[takes[0]].id} of {courses[brings[0]].id}"
             )

@@ -127,6 +127,7 @@ def draft_problem(replay: Replay, leeway: Leeway) -> Problem:
     links: list[Link] = []
     latest, hinges = day.floor.copy(), dict[int, tuple[Hinge, ...]]()
     passing = {day.train_of[event >> 1] for event in day.disrupted_events if not day.happened[event]}
+    passing |= {day.train_of[d >> 1] for a, d, _ in day.portions if day.train_of[a >> 1] in passing}
     special = uneven_trains(day).union(day.train_of[leg].index for leg in (*day.blocked, *day.restarts))
     slopes: set[float] = set()
     for train in day.trains:

@@ -64,6 +64,7 @@ def _precedences(replay: Replay, assignment: Assignment) -> Iterator[tuple[int, 
         if arrival is not None:
             station = day.station_of[departure]
             yield arrival, departure, station.turn_direct if direct else station.turn_yard
+    yield from (portion for portion in day.portions if schedule.runs[portion[0] >> 1])
     for section in day.sections:
         lanes = replay.inherited.lanes(section)
         by_track: dict[int, list[int]] = defaultdict(list)

@@ -127,6 +127,9 @@ class Replay:
         for first, second in self.day.goes_first:
             if runs[first] and runs[second] and times[2 * first] >= times[2 * second]:
                 found.append(Place("section", self.day.section_of[first].stretch[0]))
+        for arrival, departure, lag in self.day.portions:
+            if runs[arrival >> 1] and runs[departure >> 1] and times[departure] < times[arrival] + lag:
+                found.append(Place("stock", self.day.station_of[arrival].index))
         return [place for place in dict.fromkeys(found) if place]
 
     def assign(self, schedule: Schedule) -> Assignment | None:

@@ -156,6 +156,8 @@ class Day:
     must_run_legs: set[int] = field(default_factory=set)
     goes_first: list[tuple[int, int]] = field(default_factory=list)
     """Legs on one section of which, if both run, the first departs before the second."""
+    portions: list[tuple[int, int, int]] = field(default_factory=list)
+    """An arrival, another train's departure still to come, and the least time between them if both run."""
     called_off: set[int] = field(default_factory=set)
     """Legs beyond the station at which a pin turns their train. Rule 2 does not ask for them."""
     restarts: set[int] = field(default_factory=set)

@@ -9,6 +9,7 @@ from engine.rescheduling.facts.day import Day, Failure, TrainFacts
 from engine.rescheduling.facts.grid import timing_key
 from engine.rescheduling.facts.knock_on import waits_for_units
 from engine.rescheduling.facts.pins import pinned_leg
+from engine.rescheduling.facts.portions import waits_for_portions
 from schemas.disruption import OnTrack
 from schemas.plan import TrainPlan
 
@@ -58,7 +59,14 @@ def apply_state(day: Day) -> None:
             for place, leg in enumerate(caught_behind(day, failure), start=1):
                 day.known_track[leg] = taken[1]
                 hold(2 * leg + 1, failure.until + place * day.section_of[leg].headway_same)
-    while waits := waits_for_units(day, seen):
+
+    def new_waits_for_portions() -> Iterator[tuple[int, int]]:
+        for departure, until in waits_for_portions(day).items():
+            own = reports.get(day.trains[day.train_of[departure >> 1].index], _Reports())
+            if until > own.not_before.get(departure, 0) and max(own.actual, default=-1) < departure:
+                yield departure, until
+
+    while waits := dict(new_waits_for_portions()) or waits_for_units(day, seen):
         day.waited_for_unit.update(waits)
         for departure, until in waits.items():
             hold(departure, until)

@@ -10,6 +10,7 @@ from engine.rescheduling.facts.meetings import find_meetings
 from engine.rescheduling.facts.pins import apply_pins
 from engine.rescheduling.facts.places import Slowdown, closure_of
 from engine.rescheduling.facts.plain import plain_day, weighted_trains
+from engine.rescheduling.facts.portions import add_portions
 from engine.rescheduling.prepared import PreparedDay
 from schemas.disruption import DEFAULT_RECOVERY_SECONDS
 from schemas.request import Request
@@ -28,6 +29,7 @@ def read_day(request: Request, prepared: PreparedDay | None = None) -> Day:
     apply_state(day)
     find_meetings(day)
     apply_pins(day)
+    add_portions(day)
     if request.rules.objective == "trains":
         keep_trains_of_guessed_fleet(day)
     if request.rules.empty_runs:

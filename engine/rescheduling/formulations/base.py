@@ -89,10 +89,16 @@ class Formulation(ABC):
         self._taken: dict[int, list[Link]] = {}
         self._timed: set[int] = set()
         self._steps: dict[int, Steps] = {}
+        self._portions = [
+            (arrival, departure, lag)
+            for arrival, departure, lag in self.day.portions
+            if problem.latest[arrival] + lag > problem.earliest[departure]
+        ]
 
         self.join_parts()
         self.time_events()
         self.keep_links()
+        self.keep_portions()
         stretches: dict[tuple[int, ...], list[SectionTraffic]] = {}
         for section in self.sections:
             if len(section.section.stretch) > 1:
@@ -227,7 +233,9 @@ class Formulation(ABC):
     def time_events(self) -> None:
         problem, earliest, shortest = self.problem, self.problem.earliest, self.day.shortest
         wanted = set(self._taken).union(
-            *(s.events for s in self.sections), *(s.events for s in self.stations)
+            *(s.events for s in self.sections),
+            *(s.events for s in self.stations),
+            *(portion[:2] for portion in self._portions),
         )
         # Each time of each event takes a variable and a row or two, so this spares building most of too much.
         times = sum(max(0, problem.latest[event] - earliest[event]) for event in wanted) // self.stride
@@ -261,9 +269,18 @@ class Formulation(ABC):
         """A train that is pinned to go first does so, if both run."""
         for first, second in self.day.goes_first:
             if first in traffic.legs and second in traffic.legs:
-                ahead, behind = self.steps(2 * first), self.steps(2 * second)
-                for time in behind.times():
-                    self.program.at_most([behind.by(time), self.runs(2 * first)], [ahead.by(time - 1), ONE])
+                self._keep_apart(2 * first, 2 * second, 1)
+
+    def keep_portions(self) -> None:
+        """A train waits for the portion that another brings, whatever the scope."""
+        for portion in self._portions:
+            self._keep_apart(*portion)
+
+    def _keep_apart(self, earlier: int, later: int, lag: int) -> None:
+        """If both run."""
+        ahead, behind = self.steps(earlier), self.steps(later)
+        for time in behind.times():
+            self.program.at_most([behind.by(time), self.runs(earlier)], [ahead.by(time - lag), ONE])
 
     def keep_reserve(self, traffic: StationTraffic) -> None:
         """The station keeps the units that its later trains need."""

@@ -81,6 +81,10 @@ class Causes:
             for closure in _closures(place):
                 if self._is_just_after(event, closure.end) or self._is_just_after(event | 1, closure.end):
                     return self._trapped(event, closure) or self._closed(place, closure, leg)
+        for arrival, departure, lag in day.portions:
+            comes = departure == event and self.schedule.runs[arrival // 2]
+            if comes and self._is_just_after(event, times[arrival] + lag):
+                return cause_at("awaits_unit", day.station_of[event], train=day.train_of[arrival // 2].id)
         if times[event] <= day.floor[event] and not (event % 2 and self._is_slowed(event)):
             return self._known_beforehand(event)
         if event % 2 and self._is_slowed(event):

@@ -25,6 +25,7 @@ from engine.rescheduling.verifier.empty_runs import check_empty_runs
 from engine.rescheduling.verifier.passengers.recount import planned_journeys
 from engine.rescheduling.verifier.pins import check_pins
 from engine.rescheduling.verifier.plan import Plan
+from engine.rescheduling.verifier.portions import check_portions
 from engine.rescheduling.verifier.reading import read_plan
 from engine.rescheduling.verifier.sections import check_sections
 from engine.rescheduling.verifier.stations import check_stations
@@ -39,6 +40,7 @@ RULES = (
     check_trains,
     check_stops,
     check_pins,
+    check_portions,
     check_breakdowns,
     check_empty_runs,
     check_sections,

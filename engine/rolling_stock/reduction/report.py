@@ -9,7 +9,7 @@ from schemas.clock import Clock
 from schemas.network import Network
 from schemas.reduction import FreedUnits, KeptTrain, ReductionRequest
 from schemas.request import Request
-from schemas.timetable import Timetable, Train
+from schemas.timetable import Stop, Timetable, Train
 
 
 def facts_of(request: ReductionRequest, network: Network, timetable: Timetable) -> Inherited:
@@ -25,8 +25,18 @@ def write_timetable(line: Line, plan: Plan, carried: dict[int, Array]) -> Timeta
         own.train.id: _retimed(line, own.train, plan[index], carried[index]) if index in plan else None
         for index, own in enumerate(line.trains)
     }
-    trains = [kept for train in timetable.trains if (kept := new.get(train.id, train))]
-    return timetable.model_copy(update={"trains": trains})
+    trains = {train.id: kept for train in timetable.trains if (kept := new.get(train.id, train))}
+    return timetable.model_copy(
+        update={"trains": [_without_lost_portions(t, trains) for t in trains.values()]}
+    )
+
+
+def _without_lost_portions(train: Train, running: dict[str, Train]) -> Train:
+    def mended(stop: Stop) -> Stop:
+        coming = tuple(n for n in stop.waits_for if n in running and running[n].last_arrival_before(stop))
+        return stop if coming == stop.waits_for else stop.model_copy(update={"waits_for": coming})
+
+    return train.model_copy(update={"stops": [mended(stop) for stop in train.stops]})
 
 
 def _retimed(line: Line, train: Train, path: Path, journeys: Array) -> Train:

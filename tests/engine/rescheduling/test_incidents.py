@@ -1,10 +1,13 @@
 """Crossovers, long closures, breakdowns and the `turn` and `first` pins, in cases to work out on paper."""
 
+from copy import deepcopy
+
 import pytest
 from pydantic import ValidationError
 
 from engine.rescheduling.admission import admit
 from engine.rescheduling.report.warnings import list_warnings
+from engine.rescheduling.verifier import verify
 from schemas.request import Request
 from tests.railways import blockade, legs, line, replay_of, times, train, turning_pair
 from workers.race import race
@@ -187,6 +190,34 @@ def test_another_train_starts_with_the_unit_that_a_pin_turns(solve):
 def test_a_cancelled_train_s_unit_is_not_left_on_the_running_line(solve):
     result = solve(there_and_back(pins=[{"train": "out", "action": "cancel"}], now="08:05"))
     assert (times(result, "back"), legs(result, "back")[1].unit) == (["x", "08:41-08:50"], "K-1")
+
+
+def splitting(**more):
+    """Main reaches L at 08:10, where its rear portion leaves for M at 08:14."""
+    portion = train("portion", "LM", "08:14", "08:24")
+    portion["stops"][0]["waits_for"] = ["main"]
+    trains = [train("main", "KL", "08:00", "08:10"), portion]
+    return line("KLM", trains, stations={"L": {"yard": True, "units": 1}}, rules=PATIENT, **more)
+
+
+def test_a_portion_waits_for_the_train_that_the_plan_holds(solve):
+    """Both are 10 minutes late at two events."""
+    request = splitting(blockades=[blockade("KL", "07:55", "08:10")])
+    result = solve(request)
+    assert (result.objective, times(result, "portion")) == (40, ["08:24-08:34"])
+    cause = next(c for c in result.summary.changes if c.train == "portion").reasons[0].cause
+    assert (cause.code, cause.train) == ("awaits_unit", "main")
+
+    uncoupled = deepcopy(request)
+    del uncoupled["timetable"]["trains"][1]["stops"][0]["waits_for"]
+    assert "portion" in {v.rule for v in verify(Request.model_validate(request), solve(uncoupled))}
+
+
+def test_a_portion_is_not_taken_to_have_left_without_its_late_train(solve):
+    late = {"delays": [{"train": "main", "station": "L", "minutes": 20}]}
+    assert times(solve(splitting(state=late, now="08:16")), "portion") == ["08:34-08:44"]
+    late["actuals"] = [{"train": "portion", "station": "L", "departure": "08:14"}]
+    assert times(solve(splitting(state=late, now="08:16")), "portion") == ["08:14-08:24"]
 
 
 def test_a_train_pinned_first_goes_first(solve):

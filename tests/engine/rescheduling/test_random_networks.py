@@ -20,11 +20,13 @@ ON_REAL_LINES = [
     (seed, (INCIDENTS[seed % 5], *INCIDENTS[: seed % 2], Random(seed).choice(EXTENSIONS)))
     for seed in range(15)
 ]
+PORTIONS = [(seed, ("portions", *extensions[:2])) for seed, extensions in TOGETHER[:8]]
 PLAIN = [(seed, ()) for seed in range(25)]
 
 
 @pytest.mark.parametrize(
-    ("seed", "extensions"), PLAIN + ALONE + TOGETHER + ODD_SECONDS + FRACTIONAL_COSTS + ON_REAL_LINES
+    ("seed", "extensions"),
+    PLAIN + ALONE + TOGETHER + ODD_SECONDS + FRACTIONAL_COSTS + ON_REAL_LINES + PORTIONS,
 )
 def test_the_formulations_agree_and_their_plans_verify(seed, extensions):
     request = random_incident(seed, extensions)
