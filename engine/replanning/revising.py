@@ -53,14 +53,16 @@ def revise(
     elif ledger is None:
         ledger = ledger_of(base, prepared)
     live = _read_live(ledger, revision, prepared)
-    now = revision.now if revision.now is not None else live.made if live else base.now
+    now = revision.now if revision.now is not None else live.ledger.now if live else base.now
     if in_force is not None and now is not None and base.now is not None and now < base.now:
-        field = "trip_updates" if revision.now is None else "now"
-        message = f"The incident has already reached {base.now}, so a revision cannot be as of {now}."
-        refuse("Revision", [Fault((field,), "time_runs_backwards", message)])
+        if revision.now is not None:
+            message = f"The incident has already reached {base.now}, so a revision cannot be as of {now}."
+            refuse("Revision", [Fault(("now",), "time_runs_backwards", message)])
+        now = base.now
+        if live:
+            message = f"The message was made at {live.made}, and the plan stays as of {now}."
+            live.unmatched.insert(0, Unmatched(trip_id="", kind="stale", message=message))
 
-    if live and revision.now is None:
-        now = live.ledger.now
     if in_force is None and not buses_in_force:
         buses_in_force = base.buses_in_force
     base = base.model_copy(update={name: type(getattr(base, name))() for name in revision.replace})

@@ -167,6 +167,14 @@ def test_the_second_half_of_a_cut_train_is_no_proof_that_it_crossed(desk):
     assert [leg.cancelled for leg in plan.legs] == [False, True, False]
 
 
+def test_a_message_from_before_the_plan_in_force_is_weighed_and_moves_no_clock_back(desk):
+    base = desk.day.request({"now": "07:05"})
+    news = Revision(trip_updates=message("07:04", update("1", stop("B", "07:15"))))
+    revised = revise(base, news, race(base).trains)
+    assert (str(revised.request.now), [u.kind for u in revised.live.unmatched]) == ("07:05", ["stale"])
+    assert str(race(revised.request).trains[0].legs[0].arrival) == "07:15"
+
+
 @pytest.mark.parametrize("stops", [[stop("B", "09:33")], [stop("B", 3), stop("A", 3)]])
 def test_a_second_visit_is_told_by_its_time_or_by_the_next_stop(desk, stops):
     assert desk.hear("09:24", update("back", *stops)) == []
