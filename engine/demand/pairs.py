@@ -24,7 +24,7 @@ ENDS = {
         for place in _PLACES
     ),
 }  # fmt: skip
-_PEOPLE = {
+PEOPLE = {
     "passengers": (
         "demand", "riders", "customers", "trips", "journeys", "ridership", "count", "pax", "trip count",
         "number of trips", "number of exits", "volume", "flow", "pasajeros", "viajeros", "viajes",
@@ -52,10 +52,10 @@ def with_header(grid: Grid) -> Grid:
 
 
 def read_pairs(grid: Grid, stations: Stations, date: dt.date | None, notes: list[str]) -> list[Trips]:
-    named = ENDS | _PEOPLE | TIME_COLUMNS | DAY_COLUMNS
+    named = ENDS | PEOPLE | TIME_COLUMNS | DAY_COLUMNS
     heading, found = find_header(grid.name, grid.lines, list(ENDS), _rest(named), named)
     across = {} if "passengers" in found else _hours_across(heading)
-    rows = find_rows(grid, [*ENDS, *(across or _PEOPLE)], [*TIME_COLUMNS, *DAY_COLUMNS], named)
+    rows = find_rows(grid, [*ENDS, *(across or PEOPLE)], [*TIME_COLUMNS, *DAY_COLUMNS], named)
     rows, days = rows_of_the_day(rows, date, notes)
     periods = None if across else periods_of(rows, notes)
 

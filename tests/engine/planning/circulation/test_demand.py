@@ -57,6 +57,12 @@ def test_a_load_table_is_read_as_a_spreadsheet_saves_it(shuttle):
     assert (str(load.start), load.from_, load.to, load.passengers) == ("07:15", "A", "B", 1200.5)
 
 
+def test_a_load_table_names_columns_and_stations_as_a_demand_table_does(shuttle):
+    text = 'Start time,Origin,Destination,Riders\n07:15,A,Bellavista Station,"1,200"\n'
+    (load,) = read_loads(text.encode(), "loads.csv", shuttle().network())
+    assert (load.to, load.passengers) == ("B", 1200)
+
+
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
