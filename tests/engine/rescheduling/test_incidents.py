@@ -287,13 +287,24 @@ def test_empty_runs_lead_from_spare_units_and_from_the_closure_to_where_units_ar
     assert not replay_of(long_line("08:05")).day.empties
 
 
-def test_a_broken_train_does_not_leave_by_a_diversion():
-    request = there_and_back(state=broken("recovers", "out", station="L"))
+def with_diversion(**more):
+    request = there_and_back(**more)
     request["network"]["stations"].append({"id": "X"})
     request["network"]["sections"] += [{"from": "L", "to": "X"}, {"from": "X", "to": "M"}]
     request["network"]["diversions"] = [{"stations": ["L", "X", "M"], "minutes": [5, 5]}]
-    day = replay_of(request).day
-    assert str(day.grid.clock(day.floor[2 * day.trains[0].detours[0].legs.start])) == "08:40"
+    return request
+
+
+def test_a_broken_train_does_not_leave_by_a_diversion_before_it_recovers(solve):
+    closed, state = [blockade("LM", "08:05", "10:00")], broken("recovers", "out", station="L")
+    result = solve(with_diversion(blockades=closed, state=state, rules=PATIENT))
+    assert times(result, "out") == ["08:00-08:10", "x", "08:40-08:45", "08:45-08:50"]
+
+
+def test_a_train_pinned_to_turn_does_not_run_on_by_a_diversion(solve):
+    pins = [{"train": "out", "action": "turn", "station": "L"}]
+    result = solve(with_diversion(blockades=[blockade("LM", "08:05", "10:00")], pins=pins))
+    assert times(result, "out") == ["08:00-08:10", "x"]
 
 
 def test_a_train_that_the_operator_ends_short_still_runs_that_far(solve):
