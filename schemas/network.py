@@ -58,6 +58,8 @@ class Station(Input):
     """A yard holds any number of units. Without one, they stand on station tracks."""
     units: UnitCount = 0
     """Units without a type there at the start of the day: in the yard, or else on station tracks."""
+    spare_units: UnitCount = Field(default=0, exclude_if=lambda count: not count)
+    """Those of `units` that a correction added as spares. A later correction states their number anew."""
     typed_units: dict[Id, UnitCount] = Field(default_factory=dict, max_length=50)
     """Further units, by unit type."""
     can_turn: bool | None = None

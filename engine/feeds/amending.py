@@ -18,10 +18,13 @@ def amend(railway: Railway, tables: Mapping[str, bytes], encoding: str | None = 
     places = {station.id: Place(station.label) for station in railway.network.stations}
     corrections = read_corrections(tables, encoding).resolve(places, assumptions)
     for station in network["stations"]:
-        if station["id"] in corrections.stations:
-            station |= corrections.station(station)
-        if spare := corrections.spare_units.get(station["id"]):
-            station["units"] = station.get("units", 0) + spare
+        if (stated := corrections.stations.get(station["id"])) is None:
+            continue
+        station |= corrections.station(station)
+        if "units" in stated or station["id"] in corrections.spare_units:
+            earlier = 0 if "units" in stated else station.get("spare_units", 0)
+            spare = corrections.spare_units.get(station["id"], 0)
+            station |= {"units": max(0, station.get("units", 0) - earlier) + spare, "spare_units": spare}
     sections = {pair_of(section["from"], section["to"]): section for section in network["sections"]}
     for pair in corrections.sections:
         sections[pair] = corrections.section(sections.get(pair, {"from": pair[0], "to": pair[1]}))

@@ -155,7 +155,8 @@ def with_correction(
         name, keys, columns = "sections.csv", ["from", "to"], list(_SECTION_FIELDS)
         rows = {tuple(pair): row for pair, row in known.sections.items()}
     row, facts = rows.setdefault(tuple(pair_of(*ids) if ids[1:] else ids), {}), correction.facts
-    earlier_spares = 0 if "units" in facts else row.get("spare_units") or 0
+    keeps_spares = correction.station and "units" not in facts
+    earlier_spares = network.station_by_id[ids[0]].spare_units if keeps_spares else 0
     row |= facts | {"spare_units": earlier_spares + facts.get("spare_units", 0) or None}
     row["inferred"] = [each for each in row.get("inferred", ()) if each not in facts]
     lines = (

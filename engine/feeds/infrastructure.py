@@ -44,7 +44,7 @@ def equip(request: Request, corrections: Corrections, min_tracks: int) -> None:
                 station.units = min(count, room)
             room -= min(count, room)
         if spare := corrections.spare_units.get(station.id, 0):
-            station.units += spare
+            station.units, station.spare_units = station.units + spare, spare
             if station.units > MAX_UNITS or (
                 not station.yard and sum(station.stock.values()) > station.tracks
             ):

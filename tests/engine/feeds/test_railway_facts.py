@@ -83,7 +83,8 @@ def test_crossovers_turning_places_and_spare_units_are_corrected_and_demand_stay
     plain = Railway(**dict(feeds.read(TRIPS).railway) | {"demand": [flow]})
     amended = amend(plain, table).railway
     assert amended.demand == plain.demand
-    for railway in (amended, feeds.read(TRIPS, options={"corrections": table}).railway):
+    imported = feeds.read(TRIPS, options={"corrections": table}).railway
+    for railway in (amended, imported, amend(amended, table).railway, amend(imported, table).railway):
         origin, middle, _ = railway.network.stations
         assert (origin.units, middle.crossover, middle.can_turn) == (3, False, False)
         assert middle.inferred == ["tracks", "yard", "units"]
