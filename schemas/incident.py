@@ -120,6 +120,8 @@ class Figures(Output):
     cancelled_minutes: Amount | None = None
     delay_minutes: Amount | None = None
     max_delay: Amount | None = None
+    lost_minutes: Amount | None = None
+    """By passengers. Null too where they were not counted."""
     relaxed: bool | None = None
 
 

@@ -62,5 +62,6 @@ def figures_of(result: Result) -> Figures:
         cancelled_minutes=summary.cancelled_minutes,
         delay_minutes=summary.delay_minutes,
         max_delay=summary.max_delay,
+        lost_minutes=result.passengers.lost_minutes if result.passengers else None,
         relaxed=bool(result.relaxations),
     )

@@ -88,7 +88,13 @@ export async function* events(path, signal) {
 /** Calls `look` now and then every few seconds while the page is in view. The bar tells of an outage. */
 export async function poll(signal, look) {
   for (let first = true; !signal.aborted; first = false) {
-    if (first || !document.hidden) await look().catch(() => {});
+    if (first || !document.hidden) {
+      const lost = await look().then(
+        () => false,
+        ({ status }) => status === 0 || status >= 500,
+      );
+      dispatchEvent(new CustomEvent("polled", { detail: { lost } }));
+    }
     await pause(RETRY_MILLISECONDS);
   }
 }

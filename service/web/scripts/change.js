@@ -14,13 +14,31 @@ const GROUPS = [
 ];
 
 function periodFields(railway, period, [group, pointer, start, end]) {
-  const input = timeInput({ value: brief(period[end]) });
+  const input = timeInput({ value: brief(period[end]), oninput: moveRecovery });
+  const recovery = timeInput({
+    value: brief(period.recovery),
+    placeholder: t("report.optional"),
+    oninput: () => (follows = false),
+  });
+  let follows = Boolean(period.recovery);
   const place = [period.train && railway.trainName(period.train), railway.place(period)].filter(Boolean);
   const legend = t("change.period", { place: place.join(" · "), start: brief(period[start]) });
-  const later = (minutes) => {
-    const onclick = () => (input.value = face(seconds(typedTime(input.value) ?? period[end]) + 60 * minutes));
+  const differs = (control, time) => control.value.trim() !== (brief(time) ?? "");
+
+  function moveRecovery() {
+    const typed = typedTime(input.value);
+    if (follows && typed)
+      recovery.value = face(seconds(typed) + seconds(period.recovery) - seconds(period[end]));
+  }
+
+  function later(minutes) {
+    function onclick() {
+      input.value = face(seconds(typedTime(input.value) ?? period[end]) + 60 * minutes);
+      moveRecovery();
+    }
     return html("button", { type: "button", onclick }, `+${minutes} min`);
-  };
+  }
+
   return {
     group,
     element: html(
@@ -30,16 +48,15 @@ function periodFields(railway, period, [group, pointer, start, end]) {
       fieldRow(
         field(t("time.end"), input),
         html("div", { class: "row beside-field" }, [15, 30, 60].map(later)),
+        !period.train && field(t("time.recovery"), recovery),
       ),
     ),
-    isChanged: () => input.value.trim() !== brief(period[end]),
+    isChanged: () => differs(input, period[end]) || differs(recovery, period.recovery),
     /** `index` is its place among the changed ones, by which the service names a fault. */
     read(read, index) {
       input.dataset.answersFor = `${input.id} ${pointer}/${index}/${end}`;
-      const time = read.time(input, { needed: true });
-      const moved =
-        time && period.recovery && seconds(period.recovery) + seconds(time) - seconds(period[end]);
-      return { ...period, [end]: time, ...(moved && { recovery: face(moved) }) };
+      recovery.dataset.answersFor = `${recovery.id} ${pointer}/${index}/recovery`;
+      return { ...period, [end]: read.time(input, { needed: true }), recovery: read.time(recovery) };
     },
   };
 }

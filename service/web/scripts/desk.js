@@ -84,3 +84,10 @@ export const decide = (method, path, options) =>
 export const pendingPlan = () => desk.situation?.proposal?.id ?? desk.situation?.planning;
 
 document.addEventListener("visibilitychange", follow);
+
+// Without a stored network there is no stream, whose end would tell of an outage.
+addEventListener("polled", ({ detail: { lost } }) => {
+  if (desk.summary || lost === Boolean(desk.lostSince)) return;
+  desk.lostSince = lost ? new Date() : null;
+  tell("desk");
+});

@@ -54,6 +54,22 @@ export function choice(legend, prefix, names, chosen, onchange) {
   return element;
 }
 
+/** What has been typed and ticked in an element, as a function that puts it into the same one drawn anew. */
+export function keepEntries(element) {
+  const controlsOf = (each) => each.querySelectorAll("input, select, details");
+  const property = ({ type }) =>
+    !type ? "open" : ["radio", "checkbox"].includes(type) ? "checked" : "value";
+  const entries = [...controlsOf(element)].map((control) => control[property(control)]);
+  return (successor) =>
+    entries.forEach((entry, index) => {
+      // A choice decides which fields follow it, so they are looked up afresh.
+      const control = controlsOf(successor)[index];
+      if (!control) return;
+      control[property(control)] = entry;
+      if (control.type === "radio" && entry) control.dispatchEvent(new Event("change", { bubbles: true }));
+    });
+}
+
 /** Reads controls, and gathers what is wrong with them so that all of it shows at once. */
 class Reading {
   errors = [];

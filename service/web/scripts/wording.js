@@ -64,9 +64,10 @@ export function orderInWords(railway, order, train) {
 }
 
 /** By the first of its orders, or sooner if a train would by then have gone past one. */
-export function deadlineInWords({ decide_by, new: fresh }) {
-  const times = [decide_by, fresh[0]?.time].filter(Boolean).map(seconds);
-  return decide_by ? t("decideBy", { time: face(Math.min(...times)) }) : "";
+export function deadlineInWords({ decide_by, new: fresh }, now) {
+  if (!decide_by) return "";
+  const time = Math.min(...[decide_by, fresh[0]?.time].filter(Boolean).map(seconds));
+  return now && time <= seconds(now) ? t("decideNow") : t("decideBy", { time: face(time) });
 }
 
 export const pinInWords = (railway, { train, action, station, until, before }) =>

@@ -65,6 +65,8 @@ def test_from_an_empty_service_to_a_published_revision(start_service, visit, qui
     user.sees(".order", "until 07:12 (+4 min)")
     user.press("Other plans", "tab")
     user.sees("tr", "06:55–07:30")
+    lost = service.http.get(f"/v1{page.url.partition('#')[2]}").json()["result"]["passengers"]["lost_minutes"]
+    expect(page.locator(".plans").last.locator("[aria-current=true] td").first).to_have_text(f"{lost:,.0f}")
     user.sees("tr[aria-current=true]", "06:55–07:45")
     user.can_use_it()
 
@@ -97,6 +99,43 @@ def test_from_an_empty_service_to_a_published_revision(start_service, visit, qui
     assert user.errors == []
     origin = str(service.http.base_url)
     assert [url for url in user.requests if not url.removeprefix("blob:").startswith(origin)] == []
+
+
+def test_a_plan_for_trains_with_a_recovery_time(service, visit, quick_request):
+    railway = {part: quick_request[part] for part in ("network", "timetable")}
+    address = service.http.post("/v1/networks", json=railway).headers["Location"]
+    user = visit(service, "/report", network=address.rpartition("/")[2])
+    page = user.page
+    user.find("Kelm")
+    user.find("Lund")
+    page.get_by_label("Some tracks are closed").check()
+    page.get_by_text("Buses and other measures").click()
+    page.get_by_label("Best for").select_option("trains")
+    typed = {"Start": "655", "Expected end": "730", "Back to normal by": "800", "Weight of a cancelled": "40"}
+    for label, text in typed.items():
+        page.get_by_label(label).fill(text)
+
+    # The system turns dark, and the report that is being written stays.
+    page.emulate_media(color_scheme="dark")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    user.press("Report and plan")
+    user.sees("h1", "Kelm – Lund partly closed 06:55–07:30")
+    user.sees(".heading .chip", "Proven best")
+    user.sees(".comparison thead", "Usual turnback")
+    request = service.http.get(f"/v1{page.url.partition('#')[2]}/request").json()
+    assert (request["blockades"][0]["recovery"], request["rules"]["cancel_weight"]) == ("08:00", 40)
+
+    user.press("Change the end…")
+    page.get_by_label("Expected end", exact=True).fill("07:50")
+    expect(page.get_by_label("Back to normal by")).to_have_value("08:20")
+    page.get_by_label("Back to normal by").fill("8:05")
+    user.press("Plan again")
+    user.sees("h1", "06:55–07:50")
+    revision = f"/v1{page.url.partition('#')[2]}"
+    assert service.http.get(f"{revision}/request").json()["blockades"][0]["recovery"] == "08:05"
+    service.ended(revision)
+    service.http.delete(address)
+    assert user.errors == []
 
 
 def test_the_railway_is_corrected_from_an_order_and_given_demand(service, visit, branch_line, tmp_path):
@@ -188,6 +227,10 @@ def test_keys_and_the_service_s_own_refusals(start_service, visit, quick_request
     user.press("Plan again")
     expect(end).to_have_accessible_description(re.compile("must be after the start"))
     expect(end).to_be_focused()
+
+    # No network is stored, so no stream would tell of this.
+    user.page.context.set_offline(True)
+    user.sees("#lost", "No connection since")
 
 
 def test_both_languages_have_words_for_everything(service, visit):

@@ -5,13 +5,21 @@ import { brief } from "../clock.js";
 import { card, chip, fill, html, row, table } from "../dom.js";
 import { action, complain } from "../messages.js";
 import { addressOf, isActive, standing, titleOf } from "../status.js";
-import { figure, instant, t, whole } from "../words.js";
+import { instant, t, whole } from "../words.js";
 import { alternativeName } from "./notices.js";
 import { planless } from "./plan.js";
 import { figuresOf } from "./scene.js";
 
 const REFRESH_MILLISECONDS = 1000;
-const COLUMNS = ["cancelled", "short_turned", "delayed", "cancelled_minutes", "max_delay", "delay_minutes"];
+const COLUMNS = [
+  "lost_minutes",
+  "cancelled",
+  "short_turned",
+  "delayed",
+  "cancelled_minutes",
+  "max_delay",
+  "delay_minutes",
+];
 const ENDED = { status: "done" };
 
 function plans(first, rows) {
@@ -27,7 +35,7 @@ function planRow(name, job, figures, { shown = false, published = false } = {}) 
     standing(job, figures),
     published && chip("green", t("status.published")),
   );
-  return row([name, ...COLUMNS.map((column) => figure(figures?.[column])), chips], {
+  return row([name, ...COLUMNS.map((column) => whole(figures?.[column])), chips], {
     "aria-current": String(shown),
   });
 }

@@ -15,6 +15,14 @@ const LOSSES = {
   misplaced_units: whole,
   normal_from: brief,
 };
+const TRAIN_FIGURES = [
+  "cancelled",
+  "short_turned",
+  "delayed",
+  "max_delay",
+  "cancelled_minutes",
+  "delay_minutes",
+];
 const ONLY_IF_ANY = ["stranded", "misplaced_units"];
 const OTHERS = ["waiting", "contingency"];
 
@@ -32,10 +40,13 @@ function verdict(losses, searching) {
 
 /** A plan that was made for the trains' sake, without demand, has only their figures. */
 function trainFigures(plan) {
-  const figures = figuresOf(plan);
-  const names = ["cancelled", "short_turned", "delayed", "cancelled_minutes", "max_delay"];
-  const rows = names.map((name) => row([t(`figure.${name}`), figure(figures[name])]));
-  return table([t("loss.title"), t("loss.plan")], rows);
+  const { contingency } = plan;
+  const comparable = contingency?.objective != null && contingency.relaxed === plan.relaxations.length > 0;
+  const columns = [figuresOf(plan), ...(comparable ? [contingency] : [])];
+  const rows = TRAIN_FIGURES.map((name) =>
+    row([t(`figure.${name}`), ...columns.map((each) => figure(each[name]))]),
+  );
+  return table([t("loss.title"), t("loss.plan"), ...(comparable ? [t("loss.contingency")] : [])], rows);
 }
 
 export function comparison({ plan, incident }) {

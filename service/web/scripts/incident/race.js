@@ -2,7 +2,7 @@
 
 import { chart, key, multiples, roundStep, sampleLine, scale, steps, text } from "../chart.js";
 import { card, html, row, svg, table } from "../dom.js";
-import { isActive, statusChip } from "../status.js";
+import { hasPlan, isActive, statusChip } from "../status.js";
 import { english, figure, hasWords, t } from "../words.js";
 import { remarks } from "./notices.js";
 
@@ -84,7 +84,10 @@ function race({ incident }) {
       figure(model.bound),
       figure(model.seconds),
       figure(model.nodes),
-      [outrun ? t("race.outrun") : statusChip(model.status), model.error && [" ", english(model.error)]],
+      [
+        outrun ? t(model.seconds ? "race.outrun" : "race.unused") : statusChip(model.status),
+        model.error && [" ", english(model.error)],
+      ],
     ]);
   });
   const lines = racers.length > 0 && timelineChart(progress, racers);
@@ -103,7 +106,12 @@ function race({ incident }) {
         html("div", {}, html("dt", {}, t(`race.${name}`)), html("dd", {}, figure(value) ?? "–")),
       ),
     ),
-    html("p", { class: "quiet" }, t(result?.relaxations.length ? "race.relaxed" : "race.explained")),
+    html(
+      "p",
+      { class: "quiet" },
+      hasPlan(result) && `${t("race.verified")} `,
+      t(result?.relaxations.length ? "race.relaxed" : "race.explained"),
+    ),
     lines && [
       lines,
       key(

@@ -29,11 +29,12 @@ export function sceneOf(incident, railway, disruptions, alternative) {
 }
 
 /** A result in the form that the service's lists give it. */
-export function figuresOf({ status, objective, summary, relaxations }) {
+export function figuresOf({ status, objective, summary, passengers, relaxations }) {
   return {
     ...summary,
     status,
     objective,
+    lost_minutes: passengers?.lost_minutes,
     cancelled: summary?.cancelled.length,
     short_turned: summary?.short_turned.length,
     delayed: summary?.delayed.length,

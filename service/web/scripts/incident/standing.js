@@ -29,14 +29,17 @@ async function planAgain({ incident, path }) {
   location.hash = addressOf((await post("incidents", request, { query: { trains: "changed" } })).id);
 }
 
-function ownWords({ incident, proposal, isPublished, plan, onDesk }) {
+function ownWords({ incident, proposal, isPublished, plan, onDesk, now }) {
   if (isActive(incident)) return ["blue", t(`standing.${incident.status}`)];
   if (isPublished) {
     const by = onDesk && signed(desk.situation.plan?.by);
     return ["green", t(by ? "standing.inForceBy" : "standing.inForce", { by })];
   }
   if (!proposal) return ["plain", t(plan ? "standing.draft" : "plan.none")];
-  return ["blue", `${t("standing.proposed")} ${t(`reason.${proposal.reason}`)} ${deadlineInWords(proposal)}`];
+  return [
+    "blue",
+    `${t("standing.proposed")} ${t(`reason.${proposal.reason}`)} ${deadlineInWords(proposal, now)}`,
+  ];
 }
 
 export function standingLine(scene) {

@@ -7,6 +7,7 @@ import { complain } from "../messages.js";
 import { railwayOf } from "../railway.js";
 import { isActive, titleOf } from "../status.js";
 import { stockPanel } from "../stock/view.js";
+import { deadlineInWords } from "../wording.js";
 import { t } from "../words.js";
 import { comparePanel } from "./compare.js";
 import { heading } from "./heading.js";
@@ -143,8 +144,18 @@ export async function showIncident(view, id, signal) {
     reload({ planIsSame: true }).catch((error) => error.status === 404 || complain(error));
 
   const deskState = () => {
-    const { etag, proposal, planning, pins, incidents, live } = desk.situation ?? {};
-    return JSON.stringify([etag, proposal?.id, planning, pins, incidents, live, desk.railway?.version]);
+    const { etag, proposal, planning, pins, incidents, live, now } = desk.situation ?? {};
+    const deadline = proposal && deadlineInWords(proposal, now);
+    return JSON.stringify([
+      etag,
+      proposal?.id,
+      deadline,
+      planning,
+      pins,
+      incidents,
+      live,
+      desk.railway?.version,
+    ]);
   };
   let [seen, planInForce] = [deskState(), desk.situation?.etag];
 

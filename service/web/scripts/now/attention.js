@@ -19,7 +19,8 @@ function sentence({ kind, message, proposal, incident, conflict, feed, draft, ..
   if (kind === "no_plan")
     return [t("attention.no_plan"), " ", html("span", { class: "quiet" }, english(message))];
   if (kind === "proposal") {
-    const counts = t("attention.proposal", proposal);
+    const routing = proposal.routing ? t("attention.routing", proposal) : "";
+    const counts = `${t("attention.proposal", proposal)} ${routing}`;
     return [html("strong", {}, t(`reason.${proposal.reason}`)), ` ${counts} ${proposal.deadline}`];
   }
   const places = {
@@ -54,16 +55,17 @@ function remedies(item, pick) {
 }
 
 /** The item with all that its sentence needs, so that it is drawn again only when that changes. */
-function completed(item, { proposal, incidents, conflicts, feed }) {
+function completed(item, { proposal, incidents, conflicts, feed, now }) {
   const isIt = ({ trains, time }) => trains[0] === item.train && time === item.time;
   const more = {
     proposal: () => ({
       proposal: {
         id: proposal.id,
         reason: proposal.reason,
-        deadline: deadlineInWords(proposal),
+        deadline: deadlineInWords(proposal, now),
         new: proposal.new.length,
         revoked: proposal.revoked.length,
+        routing: proposal.routing,
       },
     }),
     conflict: () => ({ conflict: conflicts.find(isIt)?.kind ?? "headway" }),

@@ -2,15 +2,17 @@
 
 const GAP = 2;
 
-/** Boxes are [left, top, right, bottom]. `size` is that of the type, in pixels. */
-export function room(width, height, size, taken = []) {
-  const boxes = [...taken];
-  const isFree = ([left, top, right, bottom]) =>
-    left >= 0 &&
-    top >= 0 &&
-    right <= width &&
-    bottom <= height &&
-    !boxes.some((box) => left < box[2] + GAP && right > box[0] - GAP && top < box[3] && bottom > box[1]);
+const overlaps = ([left, top, right, bottom], box) =>
+  left < box[2] + GAP && right > box[0] - GAP && top < box[3] && bottom > box[1];
+
+/**
+ * Boxes are [left, top, right, bottom]. `size` is that of the type, in pixels. `marks` are boxes to keep
+ * clear of where that can be done, and `names` those of text that is there already.
+ */
+export function room(width, height, size, marks, names = []) {
+  const boxes = [...names];
+  const fits = ([left, top, right, bottom]) => left >= 0 && top >= 0 && right <= width && bottom <= height;
+  const isFree = (box, others) => fits(box) && !others.some((other) => overlaps(box, other));
 
   function beside([x, y], text, distance, angle) {
     const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
@@ -22,11 +24,17 @@ export function room(width, height, size, taken = []) {
     return { x: at[0], y: at[1] + size * 0.35, anchor, box };
   }
 
-  /** The first free place at these distances and in these directions, which is then taken. Null if there is none. */
-  function place(point, text, distances, angles, { insist, gap = 0 } = {}) {
+  /**
+   * The first free place at these distances and in these directions, which is then taken. Null if there is none.
+   * A `chief` name may cover marks, and where one is to `insist`, even another name.
+   */
+  function place(point, text, distances, angles, { insist, chief = insist, gap = 0 } = {}) {
     const places = distances.flatMap((far) => angles.map((angle) => beside(point, text, far, angle)));
+    const widened = (box) => box.map((edge, n) => edge + (n < 2 ? -gap : gap));
+    const covered = ({ box }) => marks.filter((mark) => overlaps(box, mark)).length;
     const found =
-      places.find(({ box }) => isFree(box.map((edge, n) => edge + (n < 2 ? -gap : gap)))) ??
+      places.find(({ box }) => isFree(widened(box), boxes) && isFree(widened(box), marks)) ||
+      (chief && places.filter(({ box }) => isFree(box, boxes)).sort((a, b) => covered(a) - covered(b))[0]) ||
       (insist ? places[0] : null);
     if (found) boxes.push(found.box);
     return found;

@@ -11,7 +11,7 @@ const LATE_MINUTES = 3;
 const VERY_LATE_MINUTES = 10;
 const CROWDED_STATIONS = 400;
 /** So many of the chief stations are named, even over the dots of their neighbours. */
-const HUBS = 2;
+const HUBS = 10;
 const FEW_STATIONS = 45;
 const FEW_TRAINS = 40;
 const PIXELS_PER_NAME = 8000;
@@ -68,7 +68,9 @@ function troublesOf(railway, { incidents, now }) {
 
 /** Junctions, termini and busy stations first. */
 function byImportance({ stations, trains, neighbours }) {
-  const weight = new Map(stations.map(({ id }) => [id, neighbours.get(id).size === 2 ? 0 : 5]));
+  const weight = new Map(
+    stations.map(({ id }) => [id, [0, 5, 0][neighbours.get(id).size] ?? 5 * neighbours.get(id).size]),
+  );
   for (const { from, to } of trains) for (const id of [from, to]) weight.set(id, weight.get(id) + 1);
   return stations.map(({ id }) => id).sort((a, b) => weight.get(b) - weight.get(a));
 }
@@ -160,7 +162,7 @@ export function networkMap(railway, layout, state, pick) {
       isCrowded() ? [] : stationsInView.map(({ point }) => around(point, 4)),
     );
     const gap = trains.length > FEW_TRAINS && stationsInView.length > FEW_STATIONS ? 7 : 0;
-    const hubs = new Set(ranked.slice(0, isCrowded() || !gap ? 0 : HUBS));
+    const hubs = new Set(ranked.slice(0, isCrowded() || stationsInView.length <= FEW_STATIONS ? 0 : HUBS));
     const texts = [];
     for (const { station, point } of stationsInView.toSorted(
       (a, b) => stressed.has(b.station) - stressed.has(a.station),
@@ -168,7 +170,8 @@ export function networkMap(railway, layout, state, pick) {
       if (texts.length > (width * height) / PIXELS_PER_NAME / (isCrowded() ? 3 : 1)) break;
       const [name, insist] = [shorten(railway.name(station), 26), stressed.has(station)];
       const spot = space.place(point, name, [isCrowded() ? 6 : 15], sides(station), {
-        insist: insist || hubs.has(station),
+        insist,
+        chief: insist || hubs.has(station),
         gap,
       });
       const attributes = spot && {
@@ -213,10 +216,13 @@ export function networkMap(railway, layout, state, pick) {
       )
       .map((train) => ({ train, look: stateOf(train, broken.has(train.id)), ...placeOf(train, standing) }))
       .sort((a, b) => urgency(b) - urgency(a));
-    const space = room(width, height, type, [
-      ...namesTake,
-      ...trainsInView.map(({ point }) => around(point, 5)),
-    ]);
+    const space = room(
+      width,
+      height,
+      type,
+      trainsInView.map(({ point }) => around(point, 5)),
+      namesTake,
+    );
     const gone = new Set(markers.keys());
     fleet.classList.toggle("gliding", gliding);
     for (const each of trainsInView) {

@@ -26,6 +26,7 @@ const CAUSES = [
 const MEASURES = ["extra_stops", "skip_stops", "empty_runs"];
 const SETTINGS = [
   ["rules", "max_delay"],
+  ["rules", "cancel_weight"],
   ["solve", "time_limit"],
   ["solve", "alternatives"],
 ];
@@ -43,20 +44,36 @@ function furtherChoices(ends) {
   const [count, minutes] = [numberInput(), numberInput()];
   const boxes = MEASURES.map(() => html("input", { type: "checkbox" }));
   const settings = SETTINGS.map(() => numberInput());
+  const recovery = timeInput({ placeholder: t("report.optional") });
+  const recoveryField = field(t("time.recovery"), recovery, {
+    answersFor: ["/blockades/0/recovery", "/speed_restrictions/0/recovery"],
+  });
+  const objective = html(
+    "select",
+    {},
+    ["passengers", "trains"].map((name) => option(name, t(`setting.${name}`))),
+  );
   const element = html(
     "details",
     {},
     html("summary", {}, t("report.more")),
-    fieldRow(
-      ends && [
+    ends &&
+      fieldRow(
         field(t("report.buses"), count, { answersFor: ["/buses/0/count"] }),
         field(t("report.busMinutes"), minutes, { answersFor: ["/buses/0/minutes"] }),
-      ],
+      ),
+    fieldRow(
       html(
         "div",
         { class: "choices" },
         MEASURES.map((name, n) => html("label", {}, boxes[n], t(`setting.${name}`))),
       ),
+    ),
+    html(
+      "div",
+      { class: "fields even" },
+      field(t("setting.objective"), objective, { answersFor: ["/rules/objective"] }),
+      recoveryField,
       SETTINGS.map(([group, name], n) =>
         field(t(`setting.${name}`), settings[n], { answersFor: [`/${group}/${name}`] }),
       ),
@@ -66,13 +83,16 @@ function furtherChoices(ends) {
   function addTo(request, read) {
     const buses = ends && read.number(count);
     if (buses) request.buses = [{ ...ends, count: buses, minutes: read.number(minutes, { needed: true }) }];
+    request.rules.objective = objective.value;
+    const normal = recoveryField.hidden ? undefined : read.time(recovery);
+    for (const period of request.blockades ?? request.speed_restrictions ?? []) period.recovery = normal;
     MEASURES.forEach((name, n) => boxes[n].checked && (request.rules[name] = true));
     SETTINGS.forEach(
       ([group, name], n) => (request[group][name] = read.number(settings[n]) ?? request[group][name]),
     );
   }
 
-  return { element, addTo };
+  return { element, recoveryField, addTo };
 }
 
 /** `kinds` are those of happenings.js, of which `chosen` is ticked already. */
@@ -101,6 +121,7 @@ export function reportForm(kinds, { chosen = Object.keys(kinds)[0], ends, otherB
     startField.hidden = live && !kind.lasts;
     startField.firstChild.textContent = t(kind.lasts ? "time.start" : "time.now");
     for (const each of lasting) each.hidden = !kind.lasts;
+    further.recoveryField.hidden = !kind.lasts || name === "breakdown";
   }
 
   async function send(read) {
@@ -110,7 +131,7 @@ export function reportForm(kinds, { chosen = Object.keys(kinds)[0], ends, otherB
       date: day ? read.text(day) : undefined,
       ...(kind.lasts ? { cause: read.text(cause) } : { now: from }),
       ...kind.read(read, { start: from, end: kind.lasts ? read.time(end) : undefined }),
-      rules: { objective: "passengers" },
+      rules: {},
       solve: live ? {} : { time_limit: SEARCH_SECONDS },
     };
     further.addTo(request, read);

@@ -4,6 +4,7 @@ import { get, poll } from "../api.js";
 import { key } from "../chart.js";
 import { desk } from "../desk.js";
 import { button, fill, html, svg } from "../dom.js";
+import { keepEntries } from "../forms.js";
 import { announce, complain } from "../messages.js";
 import { orderList, tasksInForce } from "../orders.js";
 import { searchBox } from "../search.js";
@@ -17,7 +18,7 @@ import { pickedPane } from "./picked.js";
 
 const DRAFT_HOURS = 12;
 
-/** By network: the kind of map and the part in view. It outlives a visit to another view. */
+/** By network: the kind of map, the part in view, and an `unsent` report. It outlives the view. */
 const looks = new Map();
 
 function legend(live) {
@@ -129,7 +130,7 @@ export function showNow(view, signal) {
     if (reveal && stations.length) map.reveal(stations);
   }
 
-  function show(chosen) {
+  function show(chosen, restore) {
     picked = chosen;
     map.mark(picked);
     pickedPane(chosen, clear).then((pane) => {
@@ -137,6 +138,7 @@ export function showNow(view, signal) {
       const fromTheLists = document.activeElement.closest(".rail");
       picking.hidden = false;
       fill(picking, pane);
+      restore?.(pane);
       if (fromTheLists) pane.querySelector(":checked")?.focus();
     }, complain);
   }
@@ -174,7 +176,13 @@ export function showNow(view, signal) {
     drafts = await readDrafts(signal);
     update();
   });
-  if (location.hash === "#/report") {
+  // The view is drawn anew at the same address when the language or the colours change, as they may at dusk.
+  const [{ hash }, { unsent }] = [location, look];
+  signal.addEventListener("abort", () => {
+    look.unsent = location.hash === hash && !picking.hidden && [picked, keepEntries(picking)];
+  });
+  if (unsent) show(...unsent);
+  else if (hash === "#/report") {
     show(picked);
     document.getElementById("search").focus();
   }

@@ -82,12 +82,19 @@ function stock(scene) {
     ({ unit, route, minutes }) =>
       `${scene.name(route[0])}: ${t("order.empty_run", { unit, to: scene.name(route.at(-1)), minutes })}`,
   );
+  // A plan for passengers pays for units that are out of place, and breaks no rule by them.
+  const priced = scene.disruptions.objective === "passengers" && returns.length > 0;
+  const [ink, standing] = feasible
+    ? ["green", "covered"]
+    : priced
+      ? ["amber", "misplaced"]
+      : ["red", "notCovered"];
   draw();
   return [
     html(
       "div",
       { class: "row spread" },
-      feasible ? notice("green", t("stock.covered")) : notice("red", t("stock.notCovered"), returns),
+      notice(ink, t(`stock.${standing}`), feasible ? [] : returns),
       html("div", { class: "choices" }, Object.keys(shown).map(toggle)),
     ),
     charts,

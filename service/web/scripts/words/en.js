@@ -10,6 +10,7 @@ export default {
   warnings: "Warnings about the data ({count})",
   changes: "Trains that differ from the plan in force ({count})",
   decideBy: "Decide by {time}.",
+  decideNow: "Decide now.",
   dismiss: "Dismiss",
 
   accept: "Accept and publish",
@@ -29,6 +30,7 @@ export default {
   "attention.report": "Report a breakdown",
   "attention.show": "Show",
   "attention.proposal": "New orders: {new}. Revoked: {revoked}.",
+  "attention.routing": "Changes of platform or track: {routing}.",
   "attention.draft": "{title}: a plan waits for your decision.",
   "attention.drafting": "{title}: a plan is being made.",
   "attention.no_plan": "No accepted plan covers the present situation.",
@@ -208,6 +210,7 @@ export default {
   "figure.cancelled_minutes": "Minutes cancelled",
   "figure.max_delay": "Longest delay (min)",
   "figure.delay_minutes": "Total delay (min)",
+  "figure.lost_minutes": "Passenger minutes lost",
 
   "hit.title": "Journeys hit hardest",
   "hit.journey": "Journey",
@@ -374,7 +377,7 @@ export default {
   "plan.none": "There is no plan to show.",
 
   "price.costs": "This change costs {amount}.",
-  "price.saves": "This change saves {amount}.",
+  "price.saves": "This change and the new search save {amount}.",
   "price.same": "This change costs nothing.",
   "price.lost_minutes": "{amount} passenger minutes",
   "price.cost": "{amount} weighted train minutes",
@@ -401,6 +404,8 @@ export default {
   "race.standing": "Standing",
   "race.winner": "winner",
   "race.outrun": "Did not finish",
+  "race.unused": "Did not start",
+  "race.verified": "The verifier has checked this plan against every rule.",
   "race.cost": "Cost",
 
   "racer.search": "local search",
@@ -443,6 +448,7 @@ export default {
   "report.what": "What has happened?",
   "report.now": "now",
   "report.unknown": "unknown",
+  "report.optional": "optional",
   "report.cause": "Cause",
   "report.where": "Where",
   "report.afterwards": "Afterwards",
@@ -462,6 +468,10 @@ export default {
   "search.nothing": "Nothing has that name or number.",
 
   "setting.max_delay": "Longest delay (min)",
+  "setting.objective": "Best for",
+  "setting.passengers": "Passengers",
+  "setting.trains": "Trains",
+  "setting.cancel_weight": "Weight of a cancelled minute",
   "setting.time_limit": "Time to plan (s)",
   "setting.alternatives": "Alternatives (0–4)",
   "setting.extra_stops": "Allow extra stops",
@@ -493,6 +503,7 @@ export default {
 
   "stock.covered": "✓ Every train has a unit, and every station ends the day with its stock.",
   "stock.notCovered": "⚠ The stated units do not cover the plan, or do not end the day where they should.",
+  "stock.misplaced": "Every train has a unit. These units end the day out of place:",
   "stock.wholeDay": "Whole day",
   "stock.everything": "Unaffected units and stations too",
   "stock.workings": "Units' workings",
@@ -545,6 +556,7 @@ export default {
 
   "time.start": "Start",
   "time.end": "Expected end",
+  "time.recovery": "Back to normal by",
   "time.now": "Time now",
   "time.nowHint": "What came before this time stands.",
 

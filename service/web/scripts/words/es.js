@@ -10,6 +10,7 @@ export default {
   warnings: "Advertencias sobre los datos ({count})",
   changes: "Trenes que difieren del plan vigente ({count})",
   decideBy: "Decida antes de las {time}.",
+  decideNow: "Decida ahora.",
   dismiss: "Descartar",
 
   accept: "Aceptar y publicar",
@@ -29,6 +30,7 @@ export default {
   "attention.report": "Informar avería",
   "attention.show": "Ver",
   "attention.proposal": "Órdenes nuevas: {new}. Anuladas: {revoked}.",
+  "attention.routing": "Cambios de andén o de vía: {routing}.",
   "attention.draft": "{title}: un plan espera su decisión.",
   "attention.drafting": "{title}: se está preparando un plan.",
   "attention.no_plan": "Ningún plan aceptado cubre la situación actual.",
@@ -211,6 +213,7 @@ export default {
   "figure.cancelled_minutes": "Minutos cancelados",
   "figure.max_delay": "Mayor demora (min)",
   "figure.delay_minutes": "Demora total (min)",
+  "figure.lost_minutes": "Minutos perdidos por los pasajeros",
 
   "hit.title": "Viajes más afectados",
   "hit.journey": "Viaje",
@@ -380,7 +383,7 @@ export default {
   "plan.none": "No hay ningún plan para mostrar.",
 
   "price.costs": "Este cambio cuesta {amount}.",
-  "price.saves": "Este cambio ahorra {amount}.",
+  "price.saves": "Este cambio y la nueva búsqueda ahorran {amount}.",
   "price.same": "Este cambio no cuesta nada.",
   "price.lost_minutes": "{amount} minutos de pasajeros",
   "price.cost": "{amount} minutos-tren ponderados",
@@ -407,6 +410,8 @@ export default {
   "race.standing": "Estado",
   "race.winner": "ganador",
   "race.outrun": "No terminó",
+  "race.unused": "No empezó",
+  "race.verified": "El verificador comprobó este plan con todas las reglas.",
   "race.cost": "Costo",
 
   "racer.search": "búsqueda local",
@@ -450,6 +455,7 @@ export default {
   "report.what": "¿Qué ocurrió?",
   "report.now": "ahora",
   "report.unknown": "se desconoce",
+  "report.optional": "opcional",
   "report.cause": "Causa",
   "report.where": "Dónde",
   "report.afterwards": "Después",
@@ -469,6 +475,10 @@ export default {
   "search.nothing": "Nada tiene ese nombre o número.",
 
   "setting.max_delay": "Demora máxima (min)",
+  "setting.objective": "Lo mejor para",
+  "setting.passengers": "Los pasajeros",
+  "setting.trains": "Los trenes",
+  "setting.cancel_weight": "Peso de un minuto cancelado",
   "setting.time_limit": "Tiempo de búsqueda (s)",
   "setting.alternatives": "Alternativas (0–4)",
   "setting.extra_stops": "Permitir paradas adicionales",
@@ -500,6 +510,7 @@ export default {
 
   "stock.covered": "✓ Cada tren tiene formación y cada estación termina el día con su dotación.",
   "stock.notCovered": "⚠ Las formaciones declaradas no cubren el plan, o no terminan el día donde deben.",
+  "stock.misplaced": "Cada tren tiene formación. Estas terminan el día fuera de su sitio:",
   "stock.wholeDay": "Todo el día",
   "stock.everything": "Incluir formaciones y estaciones no afectadas",
   "stock.workings": "Diagramas de las formaciones",
@@ -552,6 +563,7 @@ export default {
 
   "time.start": "Inicio",
   "time.end": "Fin previsto",
+  "time.recovery": "Normalizar antes de",
   "time.now": "Hora actual",
   "time.nowHint": "Lo anterior a esta hora se mantiene.",
 
