@@ -24,6 +24,7 @@ export function railwayOf(outline) {
   }
   const names = namesOf(stations);
   const name = (id) => names.get(id) ?? id;
+  const shortNames = new Map(stations.map((station) => [station.name, name(station.id)]));
   const trainName = (id) => trainById.get(id)?.name || id;
   return {
     ...outline,
@@ -32,6 +33,10 @@ export function railwayOf(outline) {
     neighbours,
     name,
     trainName,
+    /** Of a station that the service has named in full. */
+    shortName: (full) => shortNames.get(full) ?? full,
+    /** A unit's id is that of the station where it begins the day, which may be a code, and a number. */
+    unitName: (id) => id?.replace(/^.*(?=-\d+$)/s, name),
     station: (id) => stationById.get(id),
     train: (id) => trainById.get(id),
     section: (from, to) => neighbours.get(from)?.get(to),

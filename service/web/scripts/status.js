@@ -1,5 +1,6 @@
 // How an incident is named, and how it stands.
 
+import { desk } from "./desk.js";
 import { chip } from "./dom.js";
 import { t } from "./words.js";
 
@@ -23,7 +24,12 @@ const TITLES = [
 export function titleOf({ title, id }) {
   const [, first, more] = /^(.*?)(?: and (\d+) more)?$/s.exec(title ?? id);
   const [pattern, key] = TITLES.find(([form]) => form.test(first)) ?? [];
-  const worded = key ? t(key, pattern.exec(first).groups) : first;
+  const parts = pattern?.exec(first).groups;
+  const place = parts?.place
+    ?.split(" – ")
+    .map(desk.railway?.shortName ?? String)
+    .join(" – ");
+  const worded = key ? t(key, { ...parts, place }) : first;
   return more ? t("title.more", { title: worded, count: more }) : worded;
 }
 

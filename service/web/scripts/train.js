@@ -27,7 +27,14 @@ function callsTable(railway, calls, isPast) {
       call.passing && html("span", { class: "quiet" }, t("train.passes")),
     ];
     const planned = span(call.planned_arrival, call.planned_departure);
-    const cells = [name, planned, time || t("train.notServed"), lateness(call), call.platform, call.unit];
+    const cells = [
+      name,
+      planned,
+      time || t("train.notServed"),
+      lateness(call),
+      call.platform,
+      railway.unitName(call.unit),
+    ];
     return row(cells, { class: isPast(call) && "quiet" });
   });
   return table(

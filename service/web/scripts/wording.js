@@ -55,6 +55,7 @@ export function orderInWords(railway, order, train) {
     ...order,
     train: order.train && train(order.train, order.train_name),
     other: order.other_train && train(order.other_train, order.other_train_name),
+    unit: railway.unitName(order.unit),
     to: railway.name(order.to),
     until: brief(order.until ?? order.legs?.at(-1).arrival),
     late: order.minutes >= 0.5 ? t("order.late", { minutes: Math.round(order.minutes) }) : "",

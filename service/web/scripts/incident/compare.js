@@ -112,9 +112,11 @@ function whatIfs({ path, signal }) {
     for (; !signal.aborted; answer = await get(`${path}/what-if`, { signal })) {
       const { base, items } = answer;
       const name = (each) => t(each.extra_minutes ? "compare.longer" : "compare.asItStands", each);
-      const ask = action({}, t("compare.ask"), async () =>
-        follow(await post(`${path}/what-if`, { solve: { alternatives: 0 } })),
-      );
+      const ask = action({}, t("compare.ask"), async () => {
+        await post(`${path}/what-if`, { solve: { alternatives: 0 } });
+        // News may have drawn the tab anew meanwhile.
+        dispatchEvent(new Event("what-if"));
+      });
       const rows = [base, ...items].map((each) => planRow(name(each), each, each.figures));
       fill(content, items.length ? plans(t("compare.case"), rows) : html("p", {}, ask));
       if (!items.some(isActive)) return;
@@ -122,7 +124,9 @@ function whatIfs({ path, signal }) {
     }
   }
 
-  get(`${path}/what-if`, { signal }).then(follow).catch(complain);
+  const look = () => get(`${path}/what-if`, { signal }).then(follow).catch(complain);
+  addEventListener("what-if", look, { signal });
+  look();
   return card(t("compare.whatIf"), content);
 }
 

@@ -76,7 +76,8 @@ export function makeExplorable(sheet, scene, view) {
 
   function trainsAt({ target }) {
     const { train, onto } = target.closest("[data-train]")?.dataset ?? {};
-    return [train, onto].filter(Boolean).map((position) => scene.trains[position].id);
+    // While the search goes on, the drawing may have an empty run that the plan in hand lacks.
+    return [train, onto].map((position) => scene.trains[position]?.id).filter(Boolean);
   }
 
   function hover(event) {

@@ -30,7 +30,7 @@ function timelineChart({ timeline, seconds, models }, racers) {
   const highest =
     1.08 * Math.max(1, ...timeline.flatMap(({ objective, bound }) => [objective ?? 0, bound ?? 0]));
   const ends = models.map((model) => (model.status === "running" ? seconds : model.seconds));
-  const last = Math.max(0.1, ...ends, ...timeline.map((moment) => moment.seconds));
+  const last = Math.max(0.1, seconds, ...ends, ...timeline.map((moment) => moment.seconds));
   return chart(t("race.chart"), HEIGHT, (width) => {
     const [right, bottom] = [width - 24, HEIGHT - 26];
     const [x, y] = [scale(0, last, LEFT, right), scale(0, highest, bottom, 22)];

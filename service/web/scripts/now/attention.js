@@ -28,7 +28,8 @@ function sentence({ kind, message, proposal, incident, conflict, feed, draft, ..
     from: railway.name(item.station),
     to: railway.name(item.to),
   };
-  return t(["attention", kind, conflict ?? feed].filter(Boolean).join("."), {
+  const guessed = kind === "overdue" && incident?.end_known === false && "guessed";
+  return t(["attention", kind, conflict ?? feed, guessed].filter(Boolean).join("."), {
     title: incident && titleOf(incident),
     time: brief(item.time),
     train: railway.trainName(item.train),

@@ -16,7 +16,7 @@ export function room(width, height, size, marks, names = []) {
 
   function beside([x, y], text, distance, angle) {
     const [dx, dy] = [Math.cos(angle), Math.sin(angle)];
-    const length = text.length * size * 0.58;
+    const length = size * (0.58 * text.length + 0.12 * text.replace(/\D/g, "").length);
     const anchor = dx > 0.35 ? "start" : dx < -0.35 ? "end" : "middle";
     const at = [x + dx * distance, y + dy * (distance + size * (anchor === "middle" ? 0.5 : 0.25))];
     const left = at[0] - { start: 0, middle: length / 2, end: length }[anchor];

@@ -216,11 +216,12 @@ export function networkMap(railway, layout, state, pick) {
       )
       .map((train) => ({ train, look: stateOf(train, broken.has(train.id)), ...placeOf(train, standing) }))
       .sort((a, b) => urgency(b) - urgency(a));
+    const closed = troubles.flatMap(({ stations }) => stations.map(at));
     const space = room(
       width,
       height,
       type,
-      trainsInView.map(({ point }) => around(point, 5)),
+      [...trainsInView.map(({ point }) => around(point, 5)), ...closed.map((point) => around(point, 9))],
       namesTake,
     );
     const gone = new Set(markers.keys());
@@ -247,7 +248,7 @@ export function networkMap(railway, layout, state, pick) {
     const angles = [1, -1, 1.5, 0.5, -1.5, -0.5].map((quarters) => angle + quarters * QUARTER);
     const spot =
       wanted &&
-      space.place(point, name, few ? [10, 24] : [10], angles, {
+      space.place(point, name, isPicked ? [16, 28] : few ? [10, 24] : [10], angles, {
         insist: insist || (few && look !== "onTime"),
       });
     const turn = look === "stopped" ? 0 : (angle * 180) / Math.PI;

@@ -21,7 +21,14 @@ function staysOf(scene) {
     (leg) => leg.unit,
   )) {
     const stay = (station, platform, start, end, ...trains) =>
-      stays.push({ station, platform, unit, start, end, trains: [...new Set(trains)] });
+      stays.push({
+        station,
+        platform,
+        unit: scene.railway.unitName(unit),
+        start,
+        end,
+        trains: [...new Set(trains)],
+      });
     const [first] = legs;
     stay(first.from, first.from_platform, first.from_yard ? first.leaves : 0, first.leaves, first.train);
     legs.forEach((leg, index) => {

@@ -80,7 +80,7 @@ function stock(scene) {
 
   const returns = empty_runs.map(
     ({ unit, route, minutes }) =>
-      `${scene.name(route[0])}: ${t("order.empty_run", { unit, to: scene.name(route.at(-1)), minutes })}`,
+      `${scene.name(route[0])}: ${t("order.empty_run", { unit: scene.railway.unitName(unit), to: scene.name(route.at(-1)), minutes })}`,
   );
   // A plan for passengers pays for units that are out of place, and breaks no rule by them.
   const priced = scene.disruptions.objective === "passengers" && returns.length > 0;

@@ -71,7 +71,7 @@ export function workings(scene, period, everything) {
   );
   const units = everything || all.length <= FEW_UNITS ? all : affected;
   const middle = (index) => (index + 0.5) * ROW;
-  const labels = units.map(({ unit }, index) => [middle(index), unit]);
+  const labels = units.map(({ unit }, index) => [middle(index), scene.railway.unitName(unit)]);
   return card(
     t("stock.workings"),
     units.length < all.length &&

@@ -35,6 +35,8 @@ export default {
   "attention.drafting": "{title}: a plan is being made.",
   "attention.no_plan": "No accepted plan covers the present situation.",
   "attention.overdue": "{title} was to be clear at {time}. Reopen it, or give a new end.",
+  "attention.overdue.guessed":
+    "{title} has lasted past {time}, which was a guess. Reopen it, or give an end.",
   "attention.ending": "{title}: will it be clear at {time}? It stays closed until you reopen it.",
   "attention.close": "{title} blocks nothing now.",
   "attention.stopped_train": "Train {train} has not moved for {minutes} min, {where}. Ask the driver.",
@@ -405,7 +407,7 @@ export default {
   "race.winner": "winner",
   "race.outrun": "Did not finish",
   "race.unused": "Did not start",
-  "race.verified": "The verifier has checked this plan against every rule.",
+  "race.verified": "The verifier has checked this plan.",
   "race.cost": "Cost",
 
   "racer.search": "local search",

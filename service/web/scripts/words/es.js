@@ -35,6 +35,8 @@ export default {
   "attention.drafting": "{title}: se está preparando un plan.",
   "attention.no_plan": "Ningún plan aceptado cubre la situación actual.",
   "attention.overdue": "{title}: debía terminar a las {time}. Rehabilite la vía o indique otro fin.",
+  "attention.overdue.guessed":
+    "{title}: ya pasó de las {time}, que era una estimación. Rehabilite la vía o indique un fin.",
   "attention.ending": "{title}: ¿terminará a las {time}? Sigue vigente hasta que rehabilite la vía.",
   "attention.close": "{title}: ya no afecta la vía.",
   "attention.stopped_train": "El tren {train} no avanza hace {minutes} min, {where}. Consulte al conductor.",
@@ -213,7 +215,7 @@ export default {
   "figure.cancelled_minutes": "Minutos cancelados",
   "figure.max_delay": "Mayor demora (min)",
   "figure.delay_minutes": "Demora total (min)",
-  "figure.lost_minutes": "Minutos perdidos por los pasajeros",
+  "figure.lost_minutes": "Minutos de pasajeros",
 
   "hit.title": "Viajes más afectados",
   "hit.journey": "Viaje",
@@ -411,7 +413,7 @@ export default {
   "race.winner": "ganador",
   "race.outrun": "No terminó",
   "race.unused": "No empezó",
-  "race.verified": "El verificador comprobó este plan con todas las reglas.",
+  "race.verified": "El verificador comprobó este plan.",
   "race.cost": "Costo",
 
   "racer.search": "búsqueda local",
