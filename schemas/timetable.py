@@ -1,6 +1,7 @@
 """The planned timetable of one service day."""
 
 import datetime as dt
+from operator import not_
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import (
@@ -69,7 +70,7 @@ class Stop(Input):
     """The planned units from here on, where they change on the way."""
     boardings: Passengers | None = None
     alightings: Passengers | None = None
-    waits_for: tuple[Id, ...] = Field(default=(), max_length=10, exclude_if=lambda trains: not trains)
+    waits_for: tuple[Id, ...] = Field(default=(), max_length=10, exclude_if=not_)
     """Trains that bring a portion of this one here. It leaves as late as they arrive, if they run."""
 
 

@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 
+from engine.feeds.assembly import conflicts_of
 from engine.feeds.corrections import read_corrections
 from engine.feeds.draft import Assumptions, Place, pair_of
-from engine.rescheduling.assignment.inherited import Inherited
-from engine.rescheduling.facts.reading import read_day
-from engine.rescheduling.report.warnings import list_warnings
 from schemas.feeds import Imported
 from schemas.request import Request
 from schemas.timetable import Railway
@@ -33,5 +31,5 @@ def amend(railway: Railway, tables: Mapping[str, bytes], encoding: str | None = 
     return Imported(
         railway=railway.model_copy(update={"network": request.network}),
         assumptions=assumptions.notices(),
-        conflicts=list_warnings(Inherited(read_day(request))),
+        conflicts=conflicts_of(request),
     )

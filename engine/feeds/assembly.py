@@ -16,14 +16,13 @@ from engine.feeds.line import Line
 from engine.feeds.orientation import oriented_sections
 from engine.feeds.passing import lay_out
 from engine.feeds.shapes import Paths
-from engine.rescheduling.assignment.inherited import Inherited
-from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.prepared import PreparedDay
-from engine.rescheduling.report.warnings import list_warnings
 from schemas.clock import Clock, TimeZone
 from schemas.composition import MAX_KM
 from schemas.feeds import Imported
 from schemas.network import MAX_STATIONS, MAX_TRACKS, Network
+from schemas.request import Request
+from schemas.result import Notice
 from schemas.timetable import Railway, Timetable, Train
 
 MAX_DEPARTURES_AN_HOUR = 600
@@ -76,8 +75,17 @@ def assemble(
     return Imported.model_construct(
         railway=railway,
         assumptions=assumptions.notices(),
-        conflicts=list_warnings(Inherited(read_day(request))) if stated else [],
+        conflicts=conflicts_of(request) if stated else [],
     )
+
+
+def conflicts_of(request: Request) -> list[Notice]:
+    """Where the timetable does not fit. Few imports ask, so only those load the whole engine for it."""
+    from engine.rescheduling.assignment.inherited import Inherited
+    from engine.rescheduling.facts.reading import read_day
+    from engine.rescheduling.report.warnings import list_warnings
+
+    return list_warnings(Inherited(read_day(request)))
 
 
 def checked_timezone(name: str) -> str:

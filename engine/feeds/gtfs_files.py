@@ -42,9 +42,17 @@ class FeedFiles:
         return not self.missing and any(kind is not None and mode_of(kind) for kind in kinds)
 
     def rows(
-        self, name: str, required: Sequence[str], optional: Sequence[str] = (), most: float = MAX_ROWS
-    ) -> Iterator[tuple[int, list[str]]]:
-        """Each row's number and its cells in the order asked for. A file that is not there has none."""
+        self,
+        name: str,
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        most: float = MAX_ROWS,
+        as_written: bool = False,
+    ) -> Iterator[tuple[int, Sequence[str]]]:
+        """Each row's number and its cells in the order asked for. A file that is not there has none.
+
+        Cells that seldom repeat are quicker to have `as_written`, and not tidied.
+        """
         rows = self._split(name)
         opening = list(islice(rows, MAX_TITLE_ROWS))
         if not opening:
@@ -66,7 +74,7 @@ class FeedFiles:
             if cells[0][:3] == "```":
                 continue
             try:
-                yield number, [*map(tidy, wanted(cells)[:-1])]
+                yield number, wanted(cells)[:-1] if as_written else [*map(tidy, wanted(cells)[:-1])]
             except UnicodeError:
                 encoding = self._encoding or "UTF-8"
                 reason = (

@@ -1,7 +1,10 @@
 """The path that trains take between two calls, from `shapes.txt` and `shape_dist_traveled`."""
 
+from array import array
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 from math import cos, inf, log, radians
 from statistics import median
@@ -9,9 +12,9 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from engine.feeds.draft import METRES_PER_DEGREE, Assumptions, Course, Pair, Place, pair_of
+from engine.feeds.draft import METRES_PER_DEGREE, Assumptions, Course, Pair, Place, Remembered, pair_of
 from engine.feeds.gtfs_files import FeedFiles
-from engine.readers.grids import TableError
+from engine.readers.grids import TableError, clean
 
 MAX_POINTS = 2_000_000
 MAX_FURTHER_PATTERNS = 300
@@ -45,33 +48,44 @@ class Paths:
 
 def read_shapes(files: FeedFiles, wanted: Collection[str], assumptions: Assumptions) -> dict[str, Points]:
     """Shapes are only a help, so one that cannot be read is named and done without."""
-    points: dict[str, list[tuple[float, ...]]] = {}
-    columns, count = ("shape_id", "shape_pt_sequence", "shape_pt_lat", "shape_pt_lon"), 0
     try:
-        for row, (name, *cells) in files.rows("shapes.txt", columns, most=inf) if wanted else ():
-            if name in wanted:
-                if (count := count + 1) > MAX_POINTS:
-                    raise TableError("shapes.txt", f"The shapes have more than {MAX_POINTS:,} points.", row)
-                try:
-                    number, north, east = map(_number, cells)
-                except ValueError:
-                    north = east = inf
-                if not (abs(north) <= 90 and abs(east) <= 180):
-                    raise TableError("shapes.txt", "Expected a number, a latitude and a longitude.", row)
-                points.setdefault(name, []).append((number, north, east))
+        points = _read_points(files, wanted) if wanted else {}
     except TableError as error:
         assumptions.add("shapes_left_out", f"Shapes are not used. {str(error).rstrip('.')}")
         return {}
     lacking = sorted(name for name in wanted if name not in points)
     assumptions.add_all("shapes_left_out", "Shapes that shapes.txt lacks are done without", lacking)
-    shapes = {name: np.array(sorted(rows))[:, 1:] for name, rows in points.items()}
+    tables = {name: np.frombuffer(numbers).reshape(-1, 3) for name, numbers in points.items()}
+    shapes = {name: rows[np.lexsort(rows.T[::-1]), 1:] for name, rows in tables.items()}
     return {
         name: shape[np.append(True, np.diff(shape, axis=0).any(axis=1))] for name, shape in shapes.items()
     }
 
 
+def _read_points(files: FeedFiles, wanted: Collection[str]) -> dict[str, "array[float]"]:
+    """By shape, each point's number, latitude and longitude in turn."""
+    points: dict[str, array[float]] = defaultdict(partial(array, "d"))
+    tidy = Remembered(clean)
+    columns, count = ("shape_id", "shape_pt_sequence", "shape_pt_lat", "shape_pt_lon"), 0
+    for row, (name, order, lat, lon) in files.rows("shapes.txt", columns, most=inf, as_written=True):
+        if name in wanted or (name := tidy[name]) in wanted:
+            if (count := count + 1) > MAX_POINTS:
+                raise TableError("shapes.txt", f"The shapes have more than {MAX_POINTS:,} points.", row)
+            try:
+                number, north, east = float(order), float(lat), float(lon)
+            except ValueError:
+                number, north, east = map(_number, (order, lat, lon))
+            if not (-90 <= north <= 90 and -180 <= east <= 180 and number < inf):
+                raise TableError("shapes.txt", "Expected a number, a latitude and a longitude.", row)
+            points[name].fromlist([number, north, east])
+    return points
+
+
 def _number(cell: str) -> float:
-    return float(cell.replace(",", ".").replace("−", "-"))
+    try:
+        return float(clean(cell).replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return inf
 
 
 def worth_tracing(patterns: Sequence[Course]) -> list[Course]:
@@ -145,11 +159,13 @@ def _in_metres(stated: Mapping[Pair, float], places: Mapping[str, Place]) -> dic
 
 def _beside(path: Points, position: tuple[float, float]) -> tuple[Points, Points, Points]:
     """For each segment: the metres from the position to it, how far along it that is, and its length."""
-    flat = ((path - position + 180) % 360 - 180) * (1, cos(radians(position[0]))) * METRES_PER_DEGREE
-    starts, steps = flat[:-1], np.diff(flat, axis=0)
-    lengths = np.hypot(*steps.T)
-    shares = np.clip(-(starts * steps).sum(axis=1) / np.maximum(lengths**2, 1e-6), 0, 1)
-    return np.hypot(*(starts + steps * shares[:, None]).T), shares, lengths
+    north, east = (path[:, 0] - position[0]) * METRES_PER_DEGREE, path[:, 1] - position[1]
+    east = (east - 360 * np.rint(east / 360)) * (cos(radians(position[0])) * METRES_PER_DEGREE)
+    y, x = north[:-1], east[:-1]
+    dy, dx = north[1:] - y, east[1:] - x
+    squares = dy * dy + dx * dx
+    shares = (-(y * dy + x * dx) / np.maximum(squares, 1e-6)).clip(0, 1)
+    return np.sqrt((y + dy * shares) ** 2 + (x + dx * shares) ** 2), shares, np.sqrt(squares)
 
 
 class _Track:
