@@ -83,7 +83,7 @@ def draw_closures(parent: Element, pen: Pen, space: Space, plan: Plan, view: Vie
 
 
 def draw_moments(parent: Element, pen: Pen, space: Space, plan: Plan, view: View) -> None:
-    """Upright lines at the times that matter. Their names are dropped and moved until they fit."""
+    """Upright lines at the times that matter. Their labels move apart, and lose their names if they must."""
     frame, periods = space.frame, [*plan.request.blockades, *plan.request.speed_restrictions]
     broken, losses = plan.request.state.breakdowns, plan.result.passengers
     start = min((*(period.start for period in periods), *(each.at for each in broken)), default=None)
@@ -94,18 +94,17 @@ def draw_moments(parent: Element, pen: Pen, space: Space, plan: Plan, view: View
         "recovery": losses.normal_from
         if losses and plan.request.rules.objective == "passengers"
         else max((period.recovered for period in periods), default=now and plan.result.recovery),
-        "now": None if now == start else now,
+        "now": None if now is not None and start is not None and abs(now - start) < 120 else now,
     }
     moments = sorted(
         (time, WORDS[view.language][name])
         for name, time in times.items()
         if time is not None and frame.start <= time <= frame.end
     )
-    texts = [f"{words} {time}" for time, words in moments]
-    for n in range(len(moments) - 1):
-        (time, _), (later, _) = moments[n : n + 2]
-        if frame.x(later) - frame.x(time) < (text_width(texts[n]) + text_width(texts[n + 1])) / 2 + 10:
-            texts[n : n + 2] = str(time), str(later)
+    clocks = [str(Clock(time - time % 60)) for time, _ in moments]
+    texts = [f"{words} {clock}" for (_, words), clock in zip(moments, clocks, strict=True)]
+    if sum(text_width(text) + 10 for text in texts) > view.width - 8:
+        texts = clocks
     free, needed = 0.0, sum(text_width(text) + 10 for text in texts)
     for (time, _), text in zip(moments, texts, strict=True):
         x, width = frame.x(time), text_width(text) + 10

@@ -124,3 +124,12 @@ def test_a_long_line_keeps_to_its_height_with_no_two_names_touching(shared, heig
     assert {"Belmont", "San Carlos", "Gilroy"} <= set(drawing.stations.values())
     assert min(lower - upper for upper, lower in pairwise(drawing.stations)) > 10
     assert (len(drawing.stations) == 29) == (height > 400)
+
+
+@pytest.mark.parametrize(("now", "named"), [("06:55:30", []), ("06:58:30", ["Planned at 06:58"])])
+def test_moments_close_together_keep_their_names_and_lose_their_seconds(plan_of, on_time, now, named):
+    texts = Drawing(plan_of(*on_time, now=now, recovery="08:30")).texts
+    assert [text for text in texts if text and text.startswith(("Start", "Planned"))] == [
+        "Start 06:55",
+        *named,
+    ]
