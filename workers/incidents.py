@@ -2,10 +2,12 @@
 
 import logging
 from dataclasses import replace
+from functools import partial
 from time import monotonic
 
 from pydantic import BaseModel
 
+from engine.dispatch.wording import train_name
 from engine.examples import three_stations
 from engine.replanning.changes import changes_between
 from engine.replanning.headlines import figures_of
@@ -136,7 +138,9 @@ def _last_progress(result: Result) -> str:
 def _outcome(request: Request, result: Result) -> str:
     outcome = Outcome(figures=figures_of(result))
     if request.in_force is not None and result.has_plan:
-        outcome.changes = changes_between(request.network, request.in_force, result.trains)
+        outcome.changes = changes_between(
+            request.network, request.in_force, result.trains, partial(train_name, request)
+        )
     return outcome.model_dump_json()
 
 

@@ -1,5 +1,7 @@
 """Orders and reasons in English. Everything here is made from their fields alone."""
 
+from itertools import groupby
+
 from schemas.dispatch import Assumption, Order
 from schemas.reasons import Cause, CauseCode, Reason
 from schemas.request import Request
@@ -67,33 +69,40 @@ def word_cause(request: Request, cause: Cause) -> str:
 
 
 def word_reasons(request: Request, change: TrainChange) -> str:
-    clauses = [_clause(request, change, reason) for reason in change.reasons]
-    return f"Train {train_name(request, change.train)} {', and '.join(clauses) or 'runs as planned'}."
+    """Effects in a row that have one cause give it once."""
+    clauses = []
+    for cause, reasons in groupby(change.reasons, lambda r: None if r.effect == "withdrawn" else r.cause):
+        effects = ", and ".join(_effect(request, change, reason) for reason in reasons)
+        comma = "," * (", and " in effects)
+        clauses.append(f"{effects}{comma} because {word_cause(request, cause)}" if cause else effects)
+    return _sentence(
+        f"Train {train_name(request, change.train)} {', and '.join(clauses) or 'runs as planned'}"
+    )
 
 
-def _clause(request: Request, change: TrainChange, reason: Reason) -> str:
+def _effect(request: Request, change: TrainChange, reason: Reason) -> str:
     def names(stations: list[str]) -> list[str]:
         return [request.network.station_by_id[station].label for station in stations]
 
-    places, why = ", ".join(names(reason.stations)), word_cause(request, reason.cause)
+    places = ", ".join(names(reason.stations))
     match reason.effect:
         case "cancelled":
-            return f"is cancelled because {why}"
+            return "is cancelled"
         case "cut":
             cuts = [f"ends at {name}" for name in names(change.ends_at)]
             cuts += [f"starts from {name}" for name in names(change.starts_at)]
-            return f"{' and '.join(cuts)} because {why}"
+            return " and ".join(cuts)
         case "diverted":
-            return f"is diverted by {places or 'the direct line'} because {why}"
+            return f"is diverted by {places or 'the direct line'}"
         case "late":
-            return f"is up to {round(change.max_delay, 2):g} min late because {why}"
+            return f"is up to {round(change.max_delay, 2):g} min late"
         case "wrong_line":
             verb = "is assumed to be on" if reason.cause.code == "unreported_track" else "takes"
-            return f"{verb} the wrong line on {'–'.join(names(reason.stations))} because {why}"
+            return f"{verb} the wrong line on {'–'.join(names(reason.stations))}"
         case "extra_stops":
-            return f"also calls at {places} because {why}"
+            return f"also calls at {places}"
         case "skipped_stops":
-            return f"does not call at {places} because {why}"
+            return f"does not call at {places}"
         case "withdrawn":
             return f"has its unit withdrawn at {reason.cause.until}"
 
@@ -107,8 +116,13 @@ def word_order(request: Request, order: Order) -> str:
         text += f", because {word_cause(request, order.cause)}"
     if order.assumes:
         guesses = (f"{_GUESSES.get(a.field, 'the tracks of')} {_place(request, a)}" for a in order.assumes)
-        text += f". Check first, as the import guessed: {', '.join(guesses)}"
-    return f"{text}."
+        text = f"{_sentence(text)} Check first, as the import guessed: {', '.join(guesses)}"
+    return _sentence(text)
+
+
+def _sentence(text: str) -> str:
+    """The full stop of a name such as "Powell St." ends it too."""
+    return text if text.endswith(".") else f"{text}."
 
 
 def _place(request: Request, at: Cause | Assumption) -> str:
@@ -123,7 +137,7 @@ def _instruction(request: Request, order: Order) -> str:
     here, to = stations[order.station].label, order.to and stations[order.to].label
     late = f" (+{round(order.minutes, 1):g} min)" if order.minutes else ""
     by = f" by {', '.join(stations[name].label for name in order.via)}" if order.via else ""
-    unit = f"{order.unit}{f' off {other}' if other else ''}{' from the yard' if order.yard else ''}"
+    unit = f"{order.unit}{f' (off {other})' if other else ''}{' from the yard' if order.yard else ''}"
     match order.kind:
         case "cancel":
             return f"Cancel {train} from {here} to {to}"

@@ -1,6 +1,6 @@
 """The difference between two plans for one timetable."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 from schemas.incident import Changes, TrainDifference
@@ -8,14 +8,22 @@ from schemas.network import Network
 from schemas.plan import Leg, TrainPlan
 
 
-def changes_between(network: Network, before: Sequence[TrainPlan], after: Sequence[TrainPlan]) -> Changes:
-    """What passengers and signallers would notice. Which unit works a train is left out."""
+def changes_between(
+    network: Network,
+    before: Sequence[TrainPlan],
+    after: Sequence[TrainPlan],
+    name_of: Callable[[str], str] = str,
+) -> Changes:
+    """What passengers and signallers would notice. Which unit works a train is left out.
+
+    `name_of` gives a train's name for the sentences, from its id.
+    """
     earlier, later = {plan.id: plan for plan in before}, {plan.id: plan for plan in after}
     found = (
         difference
         for name in later | earlier
         if earlier.get(name) is not later.get(name)
-        for difference in _differences(network, earlier.get(name), later.get(name))
+        for difference in _differences(network, name_of(name), earlier.get(name), later.get(name))
     )
     trains = [difference for difference in found if difference.message]
     return Changes(
@@ -27,11 +35,11 @@ def changes_between(network: Network, before: Sequence[TrainPlan], after: Sequen
 
 
 def _differences(
-    network: Network, before: TrainPlan | None, after: TrainPlan | None
+    network: Network, name: str, before: TrainPlan | None, after: TrainPlan | None
 ) -> Iterator[TrainDifference]:
     """Empty runs come and go, and one may take the id of another that went elsewhere."""
     if before and after and (not after.empty or _route(before) == _route(after)):
-        yield _difference(network, before, after)
+        yield _difference(network, name, before, after)
         return
     if before and before.empty:
         message = f"{before.id} no longer runs empty {_ends(network, before.legs)}."
@@ -66,7 +74,7 @@ def _calls(network: Network, before: TrainPlan, after: TrainPlan) -> Iterator[st
             yield f"{words} {', '.join(network.station_by_id[name].label for name in stations)}"
 
 
-def _difference(network: Network, before: TrainPlan, after: TrainPlan) -> TrainDifference:
+def _difference(network: Network, name: str, before: TrainPlan, after: TrainPlan) -> TrainDifference:
     pairs = list(zip(_legs(before, diverted=False), _legs(after, diverted=False), strict=True))
     detours = _legs(before, diverted=True), _legs(after, diverted=True)
     old_route, new_route = ([(leg.from_, leg.to) for leg in legs] for legs in detours)
@@ -92,7 +100,7 @@ def _difference(network: Network, before: TrainPlan, after: TrainPlan) -> TrainD
         *_calls(network, before, after),
         *_phrases(difference, bool(new_route)),
     ]
-    difference.message = f"{after.id} {'; '.join(phrases)}." if phrases else ""
+    difference.message = f"{name} {'; '.join(phrases)}." if phrases else ""
     return difference
 
 

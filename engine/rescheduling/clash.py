@@ -163,10 +163,10 @@ def _describe(day: Day, demands: list[Demand], barred: list[TrainFacts]) -> Clas
     if trains or barred:
         rules += ["cancelling", "times"]
         limits.append(f"the delay limit and recovery by {day.grid.clock(day.recovery)}")
-    must = ", ".join(f"{train.id} ({_obligation(day, train)})" for train in trains)
+    must = ", ".join(f"{day.name(train)} ({_obligation(day, train)})" for train in trains)
     subject = f"Train{'s' if len(trains) > 1 else ''} {must} must run, and no plan" if trains else "No plan"
     if barred:
-        names = ", ".join(train.id for train in barred)
+        names = ", ".join(map(day.name, barred))
         subject = f"Train{'s' if len(barred) > 1 else ''} {names} cannot run in full, and no plan then"
     return Clash(
         trains=[train.id for train in trains + barred],

@@ -3,6 +3,7 @@
 import os
 import signal
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -102,6 +103,7 @@ def solve(
     import logging
 
     from engine.dispatch.orders import orders_of
+    from engine.dispatch.wording import train_name
     from engine.replanning.changes import changes_between
     from engine.rescheduling.admission import admit
     from schemas.incident import SolvedIncident
@@ -162,7 +164,9 @@ def solve(
     result = race(request, on_progress=ProgressLines().show, should_stop=interrupted.is_set)
     changes = None
     if request.in_force is not None and result.has_plan:
-        changes = changes_between(request.network, request.in_force, result.trains)
+        changes = changes_between(
+            request.network, request.in_force, result.trains, partial(train_name, request)
+        )
     if adds:
         incident = request.model_dump(mode="json", exclude=railway, exclude_unset=True)
         result = SolvedIncident(**dict(result), incident=incident, live=live, changes=changes)

@@ -405,6 +405,10 @@ class Day:
         """The first time from `time` on at which the event is late by whole strides."""
         return time + (self.planned[event] - time) % self.grid.stride
 
+    def name(self, train: TrainFacts) -> str:
+        """As people read it: the public number, or else the id."""
+        return train.id if train.empty else self.request.timetable.trains[train.index].name or train.id
+
     def unit_type(self, event: int) -> str:
         return self.train_of[event // 2].unit_type
 

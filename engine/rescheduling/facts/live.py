@@ -67,7 +67,7 @@ def apply_state(day: Day) -> None:
                 yield departure, until
 
     while waits := dict(new_waits_for_portions()) or waits_for_units(day, seen):
-        day.waited_for_unit.update(waits)
+        day.waited_for_unit.update(event for event in waits if day.planned[event] < day.now)
         for departure, until in waits.items():
             hold(departure, until)
     for failure in day.breakdowns:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from engine.feeds.draft import DAY_SECONDS
 from engine.rescheduling.facts.breakdowns import caught_behind
-from engine.rescheduling.facts.day import Day, TrainFacts
+from engine.rescheduling.facts.day import Day
 from schemas.request import Request
 from schemas.result import Notice
 
@@ -40,11 +40,6 @@ def _beyond_the_timetable(request: Request) -> Iterator[Notice]:
         yield Notice(kind="next_day_not_covered", message=message, time=end)
 
 
-def _name(day: Day, train: TrainFacts) -> str:
-    stated = day.request.train_by_id.get(train.id)
-    return (stated and stated.name) or train.id
-
-
 def _trapped_by_closures(day: Day) -> Iterator[Notice]:
     """Trains that can go neither on nor back: from a platform within a closure, or on a line that closes."""
     for train in sorted({day.train_of[leg] for leg in day.blocked}, key=lambda train: train.index):
@@ -57,7 +52,7 @@ def _trapped_by_closures(day: Day) -> Iterator[Notice]:
         ):
             until = day.grid.clock(_shut_until(day, leg, day.forward[leg], time))
             message = (
-                f"Train {_name(day, train)} is caught inside the closure. "
+                f"Train {day.name(train)} is caught inside the closure. "
                 f"It waits at a platform of {station.name} until {until}."
             )
             arrives = day.grid.clock(day.soonest[2 * leg - 1])
@@ -78,8 +73,8 @@ def _caught_behind_breakdowns(day: Day) -> Iterator[Notice]:
             if not day.happened[2 * leg + 1]:
                 train, place = day.train_of[leg], day.section_of[leg].name
                 message = (
-                    f"Train {_name(day, train)} is caught on {place}, away from any platform, behind the "
-                    f"broken-down train {_name(day, failure.train)}, until {day.grid.clock(failure.until)}."
+                    f"Train {day.name(train)} is caught on {place}, away from any platform, behind the "
+                    f"broken-down train {day.name(failure.train)}, until {day.grid.clock(failure.until)}."
                 )
                 time = day.grid.clock(failure.at)
                 yield Notice(kind="trapped", message=message, place=place, trains=[train.id], time=time)
@@ -91,7 +86,7 @@ def _cancelled_after_running(day: Day) -> Iterator[Notice]:
         left, reaches = (day.station_of[2 * leg + end].name for end in (0, 1))
         time = day.grid.clock(day.floor[2 * leg])
         message = (
-            f"Train {_name(day, train)} is reported cancelled, but left {left} at {time}. "
+            f"Train {day.name(train)} is reported cancelled, but left {left} at {time}. "
             f"What it has run stands, and it ends at {reaches}."
         )
         yield Notice(
@@ -103,7 +98,7 @@ def _short_of_guessed_units(day: Day) -> Iterator[Notice]:
     for departure in day.short_of_guessed_units:
         train, place = day.train_of[departure >> 1], day.station_of[departure].name
         message = (
-            f"Train {_name(day, train)} waits at {place} for a late unit. The number of units there is a "
+            f"Train {day.name(train)} waits at {place} for a late unit. The number of units there is a "
             "guess: if one is spare, state it in `state.spare_units`."
         )
         time = day.grid.clock(day.planned[departure])

@@ -6,6 +6,7 @@ the track, platform or unit that it waits for. Following the trains that reasons
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 
 from engine.dispatch.wording import word_reasons
 from engine.rescheduling.assignment.replay import Assignment, Replay
@@ -18,7 +19,7 @@ from schemas.result import TrainChange
 class Reasons:
     def __init__(self, replay: Replay, assignment: Assignment) -> None:
         self.day, self.schedule = replay.day, assignment.schedule
-        self.causes = Causes(assignment)
+        self.causes, self._usual_turns = Causes(assignment), replay.inherited.timetabled.turns
         self._late_through: dict[str, str | None] = {}
 
     def of(self, train: TrainFacts, change: TrainChange, wrong_line: list[int]) -> str:
@@ -80,7 +81,9 @@ class Reasons:
                 self._late_through[train.id] = cause.train
                 return cause
         if losses:
-            return Cause(code="mutual_wait", station=losses[0].station or losses[0].from_)
+            # Two trains that swap units at a closure wait for each other, and both for the closure.
+            place = losses[0].station or losses[0].from_
+            return self.causes.closure_met(train) or Cause(code="mutual_wait", station=place)
         return cause_at("held", self.day.station_of[train.events[0]])
 
     @cached_property
@@ -97,17 +100,28 @@ class Reasons:
         pending = [train for train in hit if train.id not in found]
         while pending:
             pairs = ((train, other) for train in pending for other in self._matching(train, loose))
-            train, other = next(pairs, (pending[0], None))
+            train, other = next(chain(pairs, self._late_units(pending)), (pending[0], None))
             found[train.id] = Cause(code="capacity")
             ends = self._loose_ends(train)
             if other is not None:
                 station, blamed = self.day.station_of[other], self.day.train_of[other // 2].id
                 found[train.id] = cause_at("no_unit" if other % 2 else "unit_stays", station, train=blamed)
-                loose.remove(other)
+                loose = [event for event in loose if event != other]
                 ends = [event for event in ends if event % 2 == other % 2]
             loose += ends
             pending.remove(train)
         return found
+
+    def _late_units(self, pending: list[TrainFacts]) -> Iterator[tuple[TrainFacts, int]]:
+        """The trains that do not set off, with the arrival that brings their usual unit too late."""
+        day, schedule = self.day, self.schedule
+        for train in pending:
+            departure = train.events[0]
+            turn = None if schedule.runs[departure // 2] else self._usual_turns.get(departure)
+            if turn and turn.arrival is not None and day.train_of[turn.arrival // 2] not in pending:
+                ready = schedule.times[turn.arrival] + day.station_of[departure].quickest_turn
+                if ready > day.planned[departure]:
+                    yield train, turn.arrival
 
     def _loose_ends(self, train: TrainFacts) -> list[int]:
         """Its first departure if that takes no unit away, and its last arrival if that brings none."""

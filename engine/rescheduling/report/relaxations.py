@@ -50,7 +50,7 @@ def cuts(day: Day, train: TrainFacts, schedule: Schedule) -> Iterator[tuple[int,
 
 
 def _of_train(day: Day, train: TrainFacts, schedule: Schedule) -> Iterator[Relaxation]:
-    grid, times, runs = day.grid, schedule.times, schedule.runs
+    grid, times, runs, name = day.grid, schedule.times, schedule.runs, day.name(train)
     is_cut = not schedule.flipped.isdisjoint(train.legs)
     may_end, may_start = allowed_cuts(day, train) if is_cut or train.detours else ((), ())
     further = {
@@ -60,7 +60,7 @@ def _of_train(day: Day, train: TrainFacts, schedule: Schedule) -> Iterator[Relax
     }
     for station, event in further.items():
         message = (
-            f"Train {train.id} {'ends' if event % 2 else 'starts'} at {station.name}, away from the blockade."
+            f"Train {name} {'ends' if event % 2 else 'starts'} at {station.name}, away from the blockade."
         )
         yield Relaxation(rule="short_turn", trains=[train.id], station=station.id, amount=1, message=message)
     over = after = 0
@@ -74,9 +74,11 @@ def _of_train(day: Day, train: TrainFacts, schedule: Schedule) -> Iterator[Relax
         if not runs[leg] and leg not in bypassed and not is_excused(day, leg):
             after = max(after, day.planned[2 * leg + 1] - day.recovery)
     if over:
-        message = f"Train {train.id} is held {round(grid.minutes(over), 2):g} min past its delay limit."
+        message = f"Train {name} is held {round(grid.minutes(over), 2):g} min past its delay limit."
         yield Relaxation(rule="max_delay", trains=[train.id], amount=grid.minutes(over), message=message)
     if after:
         until, minutes = grid.clock(day.recovery + after), grid.minutes(after)
-        message = f"Train {train.id} is off its plan until {until}, {round(minutes, 2):g} min after τ3."
+        message = (
+            f"Train {name} is off its plan until {until}, {round(minutes, 2):g} min after the recovery time."
+        )
         yield Relaxation(rule="recovery", trains=[train.id], amount=minutes, message=message)

@@ -29,16 +29,20 @@ def list_warnings(inherited: Inherited) -> list[Notice]:
 
 
 def _of_wait(day: Day, departure: int) -> Notice:
-    train, station = day.train_of[departure // 2].id, day.station_of[departure].name
+    train, station = day.train_of[departure // 2], day.station_of[departure].name
     time = day.grid.clock(day.promised(departure) or day.planned[departure])
     taken = "not to have left"
     if day.happened[departure]:
         taken = f"to have left at {day.grid.clock(day.floor[departure])}"
     message = (
-        f"Train {train} had no unit at {station} at {time}, so it is taken {taken}. "
+        f"Train {day.name(train)} had no unit at {station} at {time}, so it is taken {taken}. "
         "If that is wrong, report its departure."
     )
-    return Notice(kind="waited_for_unit", message=message, place=station, trains=[train], time=time)
+    return Notice(kind="waited_for_unit", message=message, place=station, trains=[train.id], time=time)
+
+
+def _names(day: Day, legs: tuple[int, int]) -> str:
+    return " and ".join(day.name(day.train_of[leg]) for leg in legs)
 
 
 def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]:
@@ -50,7 +54,7 @@ def _of_section(inherited: Inherited, section: SectionFacts) -> Iterator[Notice]
         what = "are timetabled" if planned else "have run"
         yield Notice(
             kind="timetable_conflict" if planned else "past_conflict",
-            message=f"Trains {' and '.join(trains)} {what} too close on {section.name} at {time}.",
+            message=f"Trains {_names(day, pair)} {what} too close on {section.name} at {time}.",
             place=section.name,
             trains=trains,
             time=time,
@@ -61,7 +65,7 @@ def _of_passing(day: Day, legs: tuple[int, int]) -> Notice:
     trains, station = [day.train_of[leg].id for leg in legs], day.station_of[2 * legs[1] + 1].name
     time = day.grid.clock(day.planned[2 * legs[1] + 1])
     message = (
-        f"Trains {' and '.join(trains)} are timetabled to pass each other at {station} at {time}, "
+        f"Trains {_names(day, legs)} are timetabled to pass each other at {station} at {time}, "
         "but it has no crossover and they are on one line."
     )
     return Notice(kind="timetable_conflict", message=message, place=station, trains=trains, time=time)

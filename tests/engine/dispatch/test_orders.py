@@ -93,7 +93,7 @@ def test_buses_changed_stops_and_empty_runs_by_day_are_ordered(document, plan_of
         ("K", "Run bus-1-1 between Kelm and Lund: 07:20 from Kelm, 07:37 from Lund."),
         (
             "M",
-            "Run K-1 off 1 from the yard empty to Lund as empty-1, arriving at 07:38. "
+            "Run K-1 (off 1) from the yard empty to Lund as empty-1, arriving at 07:38. "
             "Check first, as the import guessed: a place to turn at Moor.",
         ),
     ]
@@ -174,7 +174,23 @@ def test_two_trains_that_wait_for_each_others_units_do_not_blame_each_other():
     closed = blockade("LM", "08:01", "09:00")
     _, result = solved(turning_pair(blockades=[closed], rules={"turn_direct": 12}))
     late = [reason.cause for change in result.summary.changes for reason in change.reasons[1:]]
-    assert [(cause.code, cause.train) for cause in late] == [("awaits_unit", "down"), ("mutual_wait", None)]
+    assert [(cause.code, cause.train) for cause in late] == [("awaits_unit", "down"), ("closed", None)]
+    assert result.summary.changes[1].reason == (
+        "Train down ends at M and starts from L, and is up to 2 min late, because L–M is closed until 09:00."
+    )
+
+
+def test_a_train_cancelled_for_its_late_unit_names_the_train_that_has_it():
+    """Out is held 15 minutes, and back cannot wait. So no unit comes to K for again."""
+    trains = [
+        train("out", "KM", "08:00", "08:20", max_delay=30),
+        train("back", "MK", "08:30", "08:50"),
+        train("again", "KM", "09:00", "09:20"),
+    ]
+    stations, pins = {"K": {"units": 1}, "M": {"units": 0}}, [{"train": "out", "action": "run"}]
+    _, result = solved(line("KM", trains, [blockade("KM", "07:55", "08:15")], stations, pins=pins))
+    causes = [change.reasons[0].cause for change in result.summary.changes[1:]]
+    assert [(cause.code, cause.train) for cause in causes] == [("no_unit", "out"), ("no_unit", "back")]
 
 
 def test_a_withdrawn_unit_is_ordered_off_the_line():

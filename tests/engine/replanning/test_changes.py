@@ -38,8 +38,8 @@ def test_empty_runs_and_changed_calls_are_changes():
         TrainPlan(id="1", legs=[FIRST, SECOND], skipped_stops=["L"]),
         TrainPlan(id="empty-1", legs=[FIRST, SECOND], empty=True),
     ]
-    assert [each.message for each in changes_between(NETWORK, before, after).trains] == [
-        "1 now passes Lund.",
+    assert [each.message for each in changes_between(NETWORK, before, after, "IC {}".format).trains] == [
+        "IC 1 now passes Lund.",
         "empty-1 no longer runs empty from Kelm to Lund.",
         "empty-1 runs empty from Kelm to Moor.",
     ]

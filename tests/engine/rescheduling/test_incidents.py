@@ -215,6 +215,7 @@ def test_a_portion_waits_for_the_train_that_the_plan_holds(solve):
 
 def test_a_portion_is_not_taken_to_have_left_without_its_late_train(solve):
     late = {"delays": [{"train": "main", "station": "L", "minutes": 20}]}
+    assert solve(splitting(state=late, now="08:05")).warnings == []
     assert times(solve(splitting(state=late, now="08:16")), "portion") == ["08:34-08:44"]
     late["actuals"] = [{"train": "portion", "station": "L", "departure": "08:14"}]
     assert times(solve(splitting(state=late, now="08:16")), "portion") == ["08:14-08:24"]
@@ -338,6 +339,16 @@ def test_no_train_is_cancelled_to_balance_a_guessed_fleet(inferred, cancelled):
     assert sorted(result.summary.cancelled) == cancelled
     assert [notice.kind for notice in result.warnings] == ["guessed_fleet"] * len(inferred)
     assert [item.rule for item in result.relaxations] == ["max_delay"] * len(inferred)
+
+
+def test_relaxations_and_warnings_name_trains_by_their_public_number():
+    late = {"delays": [{"train": "out", "station": "M", "minutes": 15}]}
+    request = there_and_back(state=late, now="08:32", stations={"M": {"inferred": ["units"]}})
+    request["timetable"]["trains"][1]["name"], request["rules"] = "IC 7", {}
+    result = race(Request.model_validate(request))
+    assert result.relaxations and result.warnings
+    for told in (*result.relaxations, *result.warnings):
+        assert told.trains == ["back"] and told.message.startswith("Train IC 7 ")
 
 
 @pytest.mark.parametrize("express", ["a", "b"])
