@@ -1,7 +1,7 @@
 // What the page's own charts share.
 
 import { face } from "./clock.js";
-import { fill, html, shorten, svg, whenSized } from "./dom.js";
+import { fill, html, magnification, shorten, svg, whenSized } from "./dom.js";
 
 const TOP = 18;
 const BOTTOM = 22;
@@ -34,9 +34,13 @@ export const steps = (points, end) =>
 /** A chart as wide as its place. `draw(width)` returns its content. */
 export function chart(name, height, draw) {
   const element = html("div", { class: "chart" });
-  element.style.height = `${height}px`;
-  element.draw = (width) =>
-    fill(element, svg("svg", { width, height, role: "img", "aria-label": name }, draw(width)));
+  element.draw = (width) => {
+    const larger = magnification();
+    const size = { width, height: height * larger, viewBox: `0 0 ${width / larger} ${height}` };
+    element.style.height = `${size.height}px`;
+    fill(element, svg("svg", { ...size, role: "img", "aria-label": name }, draw(width / larger)));
+  };
+  element.style.height = `${height * magnification()}px`;
   whenSized(element, element.draw);
   return element;
 }

@@ -36,6 +36,12 @@ export function whenSized(element, draw) {
   observer.observe(element);
 }
 
+const USUAL_TYPE_PIXELS = 14;
+
+/** How much larger the type is on a wall screen. Drawings are made for the usual size, and enlarged as much. */
+export const magnification = () =>
+  parseFloat(getComputedStyle(document.documentElement).fontSize) / USUAL_TYPE_PIXELS;
+
 export const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
 export const option = (value, text, chosen) => html("option", { value, selected: value === chosen }, text);

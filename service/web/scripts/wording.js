@@ -37,7 +37,8 @@ export function reasonInWords(railway, change) {
   });
 }
 
-function variant({ kind, cause, yard, other_train, knock_on, to, via, legs }) {
+function variant(railway, { kind, train, cause, yard, other_train, knock_on, to, via, legs }) {
+  if (kind === "cancel") return to !== railway.train(train)?.to && "part";
   if (kind === "end" && cause?.code === "broken_down") return "broken";
   if (kind === "end" || kind === "start" || kind === "unit") return yard ? "yard" : other_train && "other";
   if (kind === "platform") return to ? "to" : other_train && "other";
@@ -48,7 +49,7 @@ function variant({ kind, cause, yard, other_train, knock_on, to, via, legs }) {
 
 /** `train(id, name)` makes what stands for a train in the sentence. */
 export function orderInWords(railway, order, train) {
-  const key = ["order", order.kind, variant(order)].filter(Boolean).join(".");
+  const key = ["order", order.kind, variant(railway, order)].filter(Boolean).join(".");
   if (!hasWords(key)) return order.text;
   const trips = order.trips?.map(({ departure, from }) => `${brief(departure)} ${railway.name(from)}`);
   return phrase(key, {

@@ -1,7 +1,7 @@
 // The time–distance diagram. The service draws it; this asks for the part in view, and lets it be explored.
 
 import { call } from "../api.js";
-import { fill, html, option, whenSized } from "../dom.js";
+import { fill, html, magnification, option, whenSized } from "../dom.js";
 import { isNews, notice } from "../messages.js";
 import { language, theme } from "../preferences.js";
 import { searchBox } from "../search.js";
@@ -12,7 +12,7 @@ import { scaled, shifted, zoomQuery } from "./zoom.js";
 const SCROLLBAR = 16;
 const SETTLE_MILLISECONDS = 120;
 
-const drawable = (pixels) => Math.min(4096, Math.max(320, pixels));
+const drawable = (pixels) => Math.min(4096, Math.max(320, Math.floor(pixels / magnification())));
 
 const MOVES = [
   { name: "earlier", sign: "←", keys: ["ArrowLeft"], to: (period) => shifted(period, -0.25) },

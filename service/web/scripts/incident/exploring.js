@@ -1,7 +1,7 @@
 // The pointer on the diagram: hover for details, click for the train, drag or Ctrl-wheel to zoom.
 
 import { brief } from "../clock.js";
-import { fill, html, svg } from "../dom.js";
+import { fill, html, magnification, svg } from "../dom.js";
 import { reasonInWords } from "../wording.js";
 import { t } from "../words.js";
 import { bounded, scaled } from "./zoom.js";
@@ -37,6 +37,7 @@ export function makeExplorable(sheet, scene, view) {
 
   function show(drawn) {
     picture = drawn;
+    for (const side of ["width", "height"]) picture[side].baseVal.value *= magnification();
     for (const group of picture.querySelectorAll("g[data-train]")) {
       group.querySelector("title")?.remove();
       const d = group.querySelector("path")?.getAttribute("d");
@@ -57,8 +58,7 @@ export function makeExplorable(sheet, scene, view) {
   }
 
   function point(event) {
-    const { left, top } = picture.getBoundingClientRect();
-    return { x: event.clientX - left, y: event.clientY - top };
+    return new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM().inverse());
   }
 
   function timeAt(x) {

@@ -1,6 +1,7 @@
 // The plan tab: the diagram, and beside it the comparison and the orders.
 
 import { get } from "../api.js";
+import { seconds } from "../clock.js";
 import { desk } from "../desk.js";
 import { html } from "../dom.js";
 import { complain } from "../messages.js";
@@ -24,8 +25,12 @@ function ordersPane(scene, highlight) {
   function show({ orders, revoked }) {
     const inForce = onDesk ? desk.situation?.plan : null;
     if (inForce?.id === incident.id && inForce.alternative === alternative) {
-      const delays = orders.filter((order) => order.knock_on);
-      return list.show(inTimeOrder([...tasksInForce(), ...delays]));
+      // A change of platform or track becomes a task only shortly before its time.
+      const [tasks, { now }] = [tasksInForce(), desk.situation];
+      const listed = new Set(tasks.map(({ id }) => id));
+      const toCome = ({ time }) => !now || seconds(time) >= seconds(now);
+      const rest = orders.filter((order) => !listed.has(order.id) && (order.knock_on || toCome(order)));
+      return list.show(inTimeOrder([...tasks, ...rest]));
     }
     // News is news only against a plan that staff have been given.
     const given = inForce?.id ?? scene.chain.find((member) => member.accepted)?.id;

@@ -14,7 +14,8 @@ const CROWDED_STATIONS = 400;
 const HUBS = 10;
 const FEW_STATIONS = 45;
 const FEW_TRAINS = 40;
-const PIXELS_PER_NAME = 8000;
+/** The area that each name gets, in squares of the type's size. */
+const LETTERS_PER_NAME = 55;
 const REACH_PIXELS = 18;
 const QUARTER = Math.PI / 2;
 
@@ -159,7 +160,7 @@ export function networkMap(railway, layout, state, pick) {
       width,
       height,
       type,
-      isCrowded() ? [] : stationsInView.map(({ point }) => around(point, 4)),
+      isCrowded() ? [] : stationsInView.map(({ point }) => around(point, type / 3)),
     );
     const gap = trains.length > FEW_TRAINS && stationsInView.length > FEW_STATIONS ? 7 : 0;
     const hubs = new Set(ranked.slice(0, isCrowded() || stationsInView.length <= FEW_STATIONS ? 0 : HUBS));
@@ -167,9 +168,9 @@ export function networkMap(railway, layout, state, pick) {
     for (const { station, point } of stationsInView.toSorted(
       (a, b) => stressed.has(b.station) - stressed.has(a.station),
     )) {
-      if (texts.length > (width * height) / PIXELS_PER_NAME / (isCrowded() ? 3 : 1)) break;
+      if (texts.length > (width * height) / type ** 2 / LETTERS_PER_NAME / (isCrowded() ? 3 : 1)) break;
       const [name, insist] = [shorten(railway.name(station), 26), stressed.has(station)];
-      const spot = space.place(point, name, [isCrowded() ? 6 : 15], sides(station), {
+      const spot = space.place(point, name, [(isCrowded() ? 0.5 : 1.25) * type], sides(station), {
         insist,
         chief: insist || hubs.has(station),
         gap,
@@ -200,7 +201,7 @@ export function networkMap(railway, layout, state, pick) {
       : along(line(train.from, train.to), train.progress ?? 0.5);
     const queue = `${train.station} ${next}`;
     const behind = train.station ? standing.set(queue, (standing.get(queue) ?? -1) + 1).get(queue) : 0;
-    const [aside, back] = isCrowded() ? [0, 0] : [8, 11 * Math.min(behind, 3)];
+    const [aside, back] = isCrowded() ? [0, 0] : [0.67 * type, 0.9 * type * Math.min(behind, 3)];
     const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
     return { point: [point[0] - sin * aside - cos * back, point[1] + cos * aside - sin * back], angle };
   }
@@ -221,7 +222,10 @@ export function networkMap(railway, layout, state, pick) {
       width,
       height,
       type,
-      [...trainsInView.map(({ point }) => around(point, 5)), ...closed.map((point) => around(point, 9))],
+      [
+        ...trainsInView.map(({ point }) => around(point, 0.4 * type)),
+        ...closed.map((point) => around(point, 0.75 * type)),
+      ],
       namesTake,
     );
     const gone = new Set(markers.keys());
@@ -248,9 +252,15 @@ export function networkMap(railway, layout, state, pick) {
     const angles = [1, -1, 1.5, 0.5, -1.5, -0.5].map((quarters) => angle + quarters * QUARTER);
     const spot =
       wanted &&
-      space.place(point, name, isPicked ? [16, 28] : few ? [10, 24] : [10], angles, {
-        insist: insist || (few && look !== "onTime"),
-      });
+      space.place(
+        point,
+        name,
+        (isPicked ? [16, 28] : few ? [10, 24] : [10]).map((far) => (far * type) / 12),
+        angles,
+        {
+          insist: insist || (few && look !== "onTime"),
+        },
+      );
     const turn = look === "stopped" ? 0 : (angle * 180) / Math.PI;
     const small = isCrowded() && !insist;
     if (!marker.classList.contains(look)) fleet[look === "onTime" ? "prepend" : "append"](marker);
@@ -258,7 +268,7 @@ export function networkMap(railway, layout, state, pick) {
     marker.style.transform = `translate(${point[0]}px, ${point[1]}px)`;
     fill(
       marker,
-      isPicked && svg("circle", { r: 13 }),
+      isPicked && svg("circle", { r: 1.1 * type }),
       svg("path", {
         d: TRAIN_SHAPES[look],
         transform: `rotate(${turn})scale(${((small ? 0.6 : 1) * type) / 12})`,

@@ -301,6 +301,7 @@ export default {
   "noPlan.advice": "Undo an overruling, or report it again with more time to plan.",
 
   "order.cancel": "Cancel {train} to {to}",
+  "order.cancel.part": "Cancel {train} as far as {to}",
   "order.end.yard": "End {train} at platform\u00a0{platform}; its unit goes to the yard",
   "order.start.yard": "Start {train} at platform\u00a0{platform}, with {unit} from the yard",
   "order.late": " (+{minutes}\u00a0min)",

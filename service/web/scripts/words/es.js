@@ -306,6 +306,7 @@ export default {
   "noPlan.advice": "Deshaga una decisión, o infórmelo de nuevo con más tiempo de búsqueda.",
 
   "order.cancel": "Cancelar {train} a {to}",
+  "order.cancel.part": "Cancelar {train} hasta {to}",
   "order.end.yard": "Terminar {train} en el andén\u00a0{platform}; la formación va a cochera",
   "order.start.yard": "Iniciar {train} en el andén\u00a0{platform}, con {unit} desde cochera",
   "order.late": " (+{minutes}\u00a0min)",
