@@ -14,8 +14,10 @@ from engine.rescheduling.facts.places import SectionFacts, StationFacts
 from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule, as_planned
 from engine.rescheduling.facts.stock import Stock, read_stocks
-from schemas.network import MAX_TRACKS, MAX_UNITS
+from engine.rescheduling.prepared import PreparedDay
+from schemas.network import MAX_TRACKS, MAX_UNITS, Network
 from schemas.request import Request
+from schemas.timetable import Railway
 
 USUAL_TRACKS = 2
 """A timetable cannot show that a line is single: on a double one, too, trains meet in few places."""
@@ -52,6 +54,20 @@ def equip(request: Request, corrections: Corrections, min_tracks: int) -> None:
     for section, lanes in zip(request.network.sections, day.sections, strict=True):
         if "tracks" not in corrections.sections.get(pair_of(section.from_, section.to), {}):
             section.tracks = _section_tracks(day, lanes, min_tracks)
+
+
+def with_platforms(railway: Railway) -> Railway:
+    """The railway with more station tracks, where their number is a guess that its timetable has outgrown."""
+    day = read_day(PreparedDay(railway).request({}))
+    planned, stocks, network = as_planned(day), read_stocks(day), railway.network
+    stations = list(network.stations)
+    for station, facts in zip(network.stations, day.stations, strict=True):
+        if "tracks" in station.inferred and not _only_passed_through(day, facts, station.tracks):
+            units = stocks[facts.index].total
+            tracks = _station_tracks(facts, planned, Stock(units, free=units), station.tracks)
+            stations[facts.index] = station.model_copy(update={"tracks": tracks})
+    fields = {name: getattr(network, name) for name in network.model_fields_set}
+    return railway.model_copy(update={"network": Network(**fields | {"stations": stations})})
 
 
 def _only_passed_through(day: Day, station: StationFacts, tracks: int) -> bool:

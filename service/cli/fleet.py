@@ -24,6 +24,7 @@ from service.cli.terminal import JsonFlag, note, refuse, say
 
 if TYPE_CHECKING:
     from schemas.fleet import FleetFigures, FleetRequest, FleetResult
+    from schemas.timetable import Railway
 
 MAX_ROWS_SHOWN = 30
 
@@ -103,10 +104,17 @@ def fleet(
         _print_summary,
         [
             (duties, lambda path: path.write_bytes(write_duties(result).encode("utf-8-sig"))),
-            (workings, lambda path: path.write_text(railway_json(with_workings(request, result)), "utf-8")),
+            (workings, lambda path: _write_workings(with_workings(request, result), path)),
             (plot, lambda path: plot_fleet(result, path)),
         ],
     )
+
+
+def _write_workings(railway: "Railway", path: Path) -> None:
+    path.write_text(railway_json(railway), "utf-8")
+    units = sum(sum(station.stock.values()) for station in railway.network.stations)
+    runs = sum(train.empty for train in railway.timetable.trains)
+    note(f"Workings saved, with units: {units:,}; and empty runs that have a path: {runs:,}.")
 
 
 def _read_request(

@@ -1,35 +1,35 @@
 """A circulation written into its railway, as the planned workings that incidents keep to."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from itertools import accumulate, count, pairwise
 
-import numpy as np
-
-from engine.rolling_stock.fleet.empty_runs import Ways
+from engine.feeds.assembly import conflicts_of
+from engine.feeds.infrastructure import with_platforms
+from engine.rescheduling.prepared import PreparedDay
+from engine.rolling_stock.fleet.paths import Paths
 from engine.rolling_stock.fleet.problem import Problem
 from engine.rolling_stock.fleet.reading import read_with_ways
-from schemas.clock import Clock
 from schemas.composition import Formed
 from schemas.fleet import FleetRequest, FleetResult
 from schemas.network import MAX_UNITS, Network, Station
 from schemas.request import Rules
-from schemas.timetable import Railway, Stop, Timetable, Train
+from schemas.timetable import Railway, Timetable, Train
 
-MAX_PUT_OFF_SECONDS = 3_600
+NEAR_SECONDS = 600
 
 
 def with_workings(request: FleetRequest, result: FleetResult) -> Railway:
     """Each unit's trains become a block, with the empty runs between them as trains that carry nobody.
 
-    Runs after a unit's last train only ready the next day, and are left out. Where an import guessed a
-    station's units, it gets those that the workings need.
+    Runs after a unit's last train only ready the next day, and are left out. So are those that find no
+    path: another unit then works on. Where an import guessed a station's units or tracks, it gets those that
+    the workings need.
     """
     assert request.network and request.timetable
     problem, ways = read_with_ways(request)
     trains = {train.id: train for train in request.timetable.trains}
     blocks: dict[str, str] = {}
-    paths = _Paths(trains.values(), ways)
+    paths = Paths(request.network, trains.values(), ways)
     names = (name for number in count(1) if (name := f"positioning-{number}") not in trains)
     added = []
     for unit, day in _days(problem, result).items():
@@ -43,10 +43,49 @@ def with_workings(request: FleetRequest, result: FleetResult) -> Railway:
                 stops = paths.find(service, spare)
                 added.append(Train(id=next(names), stops=stops, block=unit, empty=True, unit_type=kind))
     planned = [train.model_copy(update={"block": blocks.get(train.id)}) for train in trains.values()] + added
-    timetable = Timetable(date=request.timetable.date, timezone=request.timetable.timezone, trains=planned)
-    return Railway(
-        network=_stocked(request.network, planned, problem), timetable=timetable, demand=request.demand
-    )
+    stated = request.timetable
+    while True:
+        timetable = Timetable(date=stated.date, timezone=stated.timezone, trains=planned)
+        network = _stocked(request.network, planned, problem)
+        railway = with_platforms(Railway(network=network, timetable=timetable, demand=request.demand))
+        if not (pathless := _pathless(railway, added)):
+            return railway
+        planned, added = _without(planned, pathless), [run for run in added if run.id not in pathless]
+
+
+def _pathless(railway: Railway, runs: list[Train]) -> set[str]:
+    """For each conflict, an empty run that is in it, or else one that has pushed the two trains together."""
+    prepared, found = PreparedDay(railway), set()
+    for conflict in conflicts_of(prepared.request({})):
+        if conflict.trains and (time := conflict.time) is not None:
+            blamed = [run.id for run in runs if run.id in conflict.trains]
+            stops = prepared.train_by_id[conflict.trains[-1]].stops
+            ends = next(({a.station, b.station} for a, b in pairwise(stops) if a.departure == time), None)
+            blamed = blamed or [
+                run.id
+                for run in runs
+                for a, b in pairwise(run.stops)
+                if {a.station, b.station} == ends and abs((a.departure or 0) - time) <= NEAR_SECONDS
+            ]
+            found.update(blamed[-1:])
+    return found
+
+
+def _without(trains: list[Train], runs: set[str]) -> list[Train]:
+    """What was to follow a run that is left out becomes a block of its own."""
+    for run in [train for train in trains if train.id in runs]:
+        block, leaves = (
+            next(train.block for train in trains if train.id == run.id),
+            run.stops[0].departure or 0,
+        )
+        trains = [
+            train.model_copy(update={"block": f"after-{run.id}"})
+            if train.block == block and (train.stops[0].departure or 0) > leaves
+            else train
+            for train in trains
+            if train.id != run.id
+        ]
+    return trains
 
 
 def _days(problem: Problem, result: FleetResult) -> dict[str, list[Formed]]:
@@ -59,44 +98,6 @@ def _days(problem: Problem, result: FleetResult) -> dict[str, list[Formed]]:
         days[before[duty.unit]] += late
         days[duty.unit] += [service for service in services if service not in late]
     return {unit: sorted(day, key=lambda service: service.departure) for unit, day in days.items()}
-
-
-class _Paths:
-    """When trains enter and leave each section, so that an empty run can keep clear of them."""
-
-    def __init__(self, trains: Iterable[Train], ways: Ways) -> None:
-        self._ways, self._headway = ways, 60 * Rules().headway_same
-        self._legs: dict[tuple[str, str], list[tuple[int, int]]] = defaultdict(list)
-        for train in trains:
-            self._take(train.stops)
-
-    def _take(self, stops: list[Stop]) -> None:
-        for start, end in pairwise(stops):
-            self._legs[start.station, end.station].append((start.departure or 0, end.arrival or 0))
-
-    def find(self, run: Formed, spare: int) -> list[Stop]:
-        """The run at the first minute, of those that it can spare, with the fewest trains in its way."""
-        route = self._ways.route(run.from_, run.to)
-        times = list(
-            accumulate((self._ways.hops[a][b][0] for a, b in pairwise(route)), initial=run.departure)
-        )
-        shifts = np.arange(0, max(0, min(spare, MAX_PUT_OFF_SECONDS)) + 1, 60)
-        clashes = np.zeros(len(shifts))
-        for hop, own in zip(pairwise(route), pairwise(times), strict=True):
-            apart = np.array(own) + shifts[:, None, None] - np.array(self._legs[hop]).reshape(-1, 2)
-            clear = (apart.min(axis=2) >= self._headway) | (apart.max(axis=2) <= -self._headway)
-            clashes += (~clear).sum(axis=1)
-        shift = int(shifts[clashes.argmin()])
-        stops = [
-            Stop.model_construct(
-                station=station, arrival=Clock(time + shift), departure=Clock(time + shift), passing=True
-            )
-            for station, time in zip(route, times, strict=True)
-        ]
-        stops[0].arrival = stops[-1].departure = None
-        stops[0].passing = stops[-1].passing = False
-        self._take(stops)
-        return stops
 
 
 def _stocked(network: Network, trains: list[Train], problem: Problem) -> Network:

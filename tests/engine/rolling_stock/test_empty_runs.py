@@ -2,6 +2,7 @@ import random
 
 import pytest
 
+from engine.feeds.assembly import conflicts_of
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.warming import undisturbed_result
 from engine.rolling_stock.fleet import search
@@ -10,6 +11,7 @@ from engine.rolling_stock.fleet.reading import read_problem
 from engine.rolling_stock.fleet.search import plan_fleet
 from engine.rolling_stock.fleet.workings import with_workings
 from schemas.fleet import FleetRequest
+from tests.railways import line, train
 
 
 def without(railway, *names):
@@ -62,6 +64,31 @@ def test_demand_decides_how_many_units_a_train_takes(branch_line):
     assert (formed["KM700"], formed["KN705"]) == (2, 1)
 
 
+def stored_day(third):
+    """The unit of 1 must go back empty for 3, over a single line on which 2 comes the other way."""
+    runs = {"1": ("07:00", "07:10"), "2": ("07:14", "07:24"), "3": third}
+    trains = [train(name, "KL", *times) for name, times in runs.items()]
+    railway = line("KL", trains, stations={"K": {"inferred": ["units"]}}, sections={"KL": {"tracks": 1}})
+    request = FleetRequest(network=railway["network"], timetable=railway["timetable"])
+    stored = with_workings(request, plan_fleet(request))
+    return stored, conflicts_of(PreparedDay(stored).request({}))
+
+
+def test_a_stored_empty_run_waits_for_the_single_line():
+    stored, conflicts = stored_day(("08:00", "08:10"))
+    [empty] = [train for train in stored.timetable.trains if train.empty]
+    assert (conflicts, empty.stops[0].departure >= 7 * 3600 + 24 * 60) == ([], True)
+
+
+def test_an_empty_run_that_finds_no_path_gives_way_to_another_unit():
+    stored, conflicts = stored_day(("07:30", "07:40"))
+    assert (conflicts, [train.empty for train in stored.timetable.trains]) == ([], [False] * 3)
+    assert (stored.network.stations[0].units, len({train.block for train in stored.timetable.trains})) == (
+        3,
+        3,
+    )
+
+
 def test_incidents_keep_to_the_stored_workings(branch_line):
     railway = without(branch_line, "MK730")
     for station in railway["network"]["stations"]:
@@ -72,7 +99,7 @@ def test_incidents_keep_to_the_stored_workings(branch_line):
     assert [stop.station for stop in empty.stops] == ["M", "L", "K"]
     day = undisturbed_result(PreparedDay(stored))
     block = {train.id: train.block for train in stored.timetable.trains}
-    assert day.warnings == []
+    assert conflicts_of(PreparedDay(stored).request({})) == []
     assert [len({block[run.train] for run in working.runs}) for working in day.rolling_stock.workings] == [
         1
     ] * 4
