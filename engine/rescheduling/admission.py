@@ -24,7 +24,7 @@ def admit(request: Request, prepared: PreparedDay | None = None) -> None:
     if prepared is None or not prepared.serves(request):
         prepared = PreparedDay(request)
     state, faults = request.state, []
-    refuse("Request", _crowds(plain_day(prepared, request.rules)))
+    refuse("Request", crowds(plain_day(prepared, request.rules)))
     if state.failed_units or state.tracks or state.breakdowns or request.pins:
         day = read_day(request, prepared)
         faults += _contradictions(day, read_stocks(day))
@@ -33,10 +33,10 @@ def admit(request: Request, prepared: PreparedDay | None = None) -> None:
 
 def check_day(day: Day, stocks: Stocks) -> None:
     """Raise what `admit` would for a request that contradicts itself, where its day has been read."""
-    refuse("Request", _crowds(day.plain) or _contradictions(day, stocks))
+    refuse("Request", crowds(day.plain) or _contradictions(day, stocks))
 
 
-def _crowds(plain: Day) -> list[Fault]:
+def crowds(plain: Day) -> list[Fault]:
     """The first place at which the timetable has absurdly many trains at once."""
 
     def find() -> list[Fault]:

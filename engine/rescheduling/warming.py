@@ -1,6 +1,9 @@
 """Prepare a day before any incident needs it."""
 
+from collections.abc import Iterator
+
 from engine.passengers.judge import judge_of
+from engine.rescheduling.admission import crowds
 from engine.rescheduling.dispatcher.railway import railway_tables
 from engine.rescheduling.facts.plain import plain_day, weighted_trains
 from engine.rescheduling.parts import uneven_trains
@@ -9,6 +12,7 @@ from engine.rescheduling.report.passengers import seats_by_leg
 from engine.rescheduling.report.rolling_stock import quickest_hops
 from engine.rescheduling.report.undisturbed import undisturbed
 from engine.rescheduling.verifier import warm_verifier
+from engine.rescheduling.verifier.passengers.recount import planned_journeys
 from schemas.request import Rules
 from schemas.result import Result
 
@@ -20,16 +24,29 @@ BYTES_PER_FLOW = 1_500
 
 def warm(prepared: PreparedDay, rules: Rules | None = None) -> None:
     """Make every part that an incident under these rules would otherwise have to wait for."""
-    rules = rules or Rules()
+    for _ in preparing(prepared, rules or Rules()):
+        pass
+
+
+def preparing(prepared: PreparedDay, rules: Rules) -> Iterator[None]:
+    """As `warm`, with a pause after each large part, at which a caller may give up."""
     plain = plain_day(prepared, rules)
-    warm_verifier(prepared, rules, undisturbed(plain).result)
-    weighted_trains(plain, rules.cancel_weight)
-    quickest_hops(plain)
-    uneven_trains(plain)
-    railway_tables(plain, rules)
+    yield
+    usual = undisturbed(plain).result
+    yield
     if prepared.railway.demand is not None or rules.objective == "passengers":
         judge_of(plain, rules, prepared.railway.demand)
         seats_by_leg(plain)
+        yield
+        planned_journeys(prepared, rules)
+        yield
+    warm_verifier(prepared, rules, usual)
+    yield
+    weighted_trains(plain, rules.cancel_weight)
+    quickest_hops(plain)
+    uneven_trains(plain)
+    crowds(plain)
+    railway_tables(plain, rules)
     prepared.train_by_id, plain.planned_array, plain.blocks  # noqa: B018
 
 

@@ -3,6 +3,7 @@
 Every subcommand's module is imported on every run, so each imports what is slow inside its function.
 """
 
+import gc
 import io
 import sys
 from collections.abc import Callable
@@ -78,4 +79,5 @@ def command_line() -> typer.Typer:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a station name's letters.
+    gc.set_threshold(100_000)  # A large day is millions of objects, which each collection would walk again.
     command_line()(prog_name="railmend")

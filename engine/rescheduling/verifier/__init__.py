@@ -22,7 +22,6 @@ from engine.rescheduling.verifier.buses import check_buses
 from engine.rescheduling.verifier.claims import check_claims, check_outcome
 from engine.rescheduling.verifier.crossovers import check_crossovers
 from engine.rescheduling.verifier.empty_runs import check_empty_runs
-from engine.rescheduling.verifier.passengers.recount import planned_journeys
 from engine.rescheduling.verifier.pins import check_pins
 from engine.rescheduling.verifier.plan import Plan
 from engine.rescheduling.verifier.portions import check_portions
@@ -114,10 +113,8 @@ def verify(request: Request, result: Result, facts: Day | HasDay | None = None) 
 
 
 def warm_verifier(prepared: PreparedDay, rules: Rules, undisturbed: Result) -> None:
-    """Do ahead of time what the first plan of an incident on this day would wait for."""
+    """Verify the undisturbed day ahead of time, which the first plan of an incident would wait for."""
     _verified(prepared, rules, undisturbed)
-    if prepared.railway.demand is not None or rules.objective == "passengers":
-        planned_journeys(prepared, rules)
 
 
 def _replay(verdict: Verdict, result: Result, base: Plan | None) -> Plan:

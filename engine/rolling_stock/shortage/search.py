@@ -13,6 +13,7 @@ from engine.rescheduling.facts.reading import read_day
 from engine.rescheduling.facts.schedule import Schedule, as_expected, as_stated
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.report import Rejected, Reporter
+from engine.rescheduling.warming import preparing
 from engine.rolling_stock.shortage.baseline import emptiest_workings
 from engine.rolling_stock.shortage.choosing import Choice, Chooser, Trains
 from engine.rolling_stock.shortage.depots import Depots, Window
@@ -27,12 +28,17 @@ Planned = tuple[Request, Result]
 
 MAX_CANCELLED = 1_000
 """As many as a request holds pins."""
+GRACE_SECONDS = 1
+"""So that a small railway gets its baseline however short the limit."""
 
 
 def plan_shortage(request: ReductionRequest, deadline: Deadline, solve: Solve | None) -> ReductionResult:
     """`solve` plans for the request's other troubles first. Without it, their trains just run late."""
     prepared = PreparedDay(railway_of(request))
     fields = incident_fields(request)
+    for _ in preparing(prepared, fields["rules"]):
+        if monotonic() > deadline.at + GRACE_SECONDS:
+            return _no_plan("unknown", "The time ran out while the railway was being read; allow more.")
     if request.is_disrupted and solve:
         seconds = min(request.solve.time_limit, max(0.1, deadline.left() / 2))
         incident = prepared.request(

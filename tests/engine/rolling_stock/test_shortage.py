@@ -6,10 +6,12 @@ import pytest
 from pydantic import ValidationError
 
 from engine.passengers.losses import losses_of
+from engine.planning.deadline import Deadline
 from engine.rescheduling.verifier import verify
 from engine.rolling_stock.reduction.line import Point, read_line
 from engine.rolling_stock.reduction.passengers import Passengers
 from engine.rolling_stock.reduction.search import reduce_service
+from engine.rolling_stock.shortage.search import plan_shortage
 from schemas.plan import Leg, TrainPlan
 from schemas.reduction import ReductionRequest
 from schemas.request import Request
@@ -100,6 +102,11 @@ def test_boardings_stand_for_demand_and_without_either_it_is_estimated(branch_li
         train["stops"][0]["boardings"] = 10
     result = reduce_service(ReductionRequest(**branch_line, short=SHORT))
     assert (result.passengers, result.notices) == (320, [])
+
+
+def test_a_railway_that_cannot_be_read_in_the_time_gets_no_late_answer(branch_line):
+    result = plan_shortage(ReductionRequest(**branch_line, short=SHORT), Deadline.after(-60), None)
+    assert (result.status, "time ran out" in result.notices[0].message) == ("unknown", True)
 
 
 @pytest.mark.parametrize(
