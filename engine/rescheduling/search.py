@@ -44,8 +44,12 @@ class Board:
         return self.schedule
 
     def offer(self, schedule: Schedule, cost: float) -> None:
-        """Take a schedule that fits the whole network, if it is the best so far."""
-        if cost < self.cost() - BETTER_BY:
+        """Take a schedule that fits the whole network, if it is the best so far.
+
+        Of two that cost the same, that is the one which cuts fewer trains where they do not call.
+        """
+        best = self.schedule if abs(cost - self._cost) <= BETTER_BY else None
+        if cost < self.cost() - BETTER_BY or (best and schedule.cuts_in_passing < best.cuts_in_passing):
             self.schedule, self._cost = schedule, cost
 
     def raise_bound(self, bound: float) -> None:

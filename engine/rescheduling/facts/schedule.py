@@ -80,6 +80,17 @@ class Schedule:
                     partner[2 * earlier + 1], partner[2 * later] = 2 * later, 2 * earlier + 1
         return partner
 
+    @cached_property
+    def cuts_in_passing(self) -> int:
+        """How often a train ends or starts short at a station where it was not to call."""
+        day, count = self.day, 0
+        for train in self.changed_trains:
+            stops = day.request.timetable.trains[train.index].stops
+            for leg, stop in zip(train.legs[1:], stops[1:-1], strict=True):
+                ends = (e for e in (2 * leg - 1, 2 * leg) if self.runs[e >> 1] and self.partner[e] < 0)
+                count += stop.passing and any(ends)
+        return count
+
     def run_from(self, departure: int) -> list[int]:
         """The legs that a train runs without a break from this departure."""
         partner, legs = self.partner, []

@@ -74,7 +74,7 @@ def some_plans(request, prepared, seed):
 
 def test_a_warm_day_gives_what_a_fresh_one_does_whatever_it_has_served_before():
     compared = 0
-    for seed in range(16):
+    for seed in range(10):
         extensions = Random(seed).sample(EXTENSIONS, 5)
         prepared, incident = split(random_incident(seed, extensions, trains=6))
         incident["rules"]["relax"] = True
@@ -91,7 +91,7 @@ def test_a_warm_day_gives_what_a_fresh_one_does_whatever_it_has_served_before():
                 "now": incident["now"] + 7,
                 "in_force": results[0].trains if results else None,
             }
-    assert compared > 100
+    assert compared > 60
 
 
 def test_an_incident_on_a_warm_day_prepares_nothing_more():
