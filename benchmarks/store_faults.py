@@ -30,6 +30,7 @@ import psutil
 from redis import Redis, RedisError
 
 from engine.examples import three_stations
+from schemas.job import ENDED
 from service.launch import RAILMEND, start_worker, without_settings
 from workers.children import Child
 from workers.embedded import EmbeddedServer, embedded_server
@@ -151,10 +152,12 @@ class Client:
             self.write("uploaded", "/v1/networks", railway | {"id": name})
             first = self.write("posted", "/v1/incidents", request | {"network_id": name, "date": str(day)})
             waiting.append(self.write("revised", f"{first}/revisions", {"end": "07:50"}))
-            while waiting and self.send("GET", waiting[0]).json()["status"] == "done":
-                self.send("POST", f"{waiting[0]}/accept").raise_for_status()
-                self.acknowledged["accepted", waiting[0]] += 1
-                self.accepted.add(waiting.pop(0))
+            while waiting and (job := self.send("GET", waiting[0]).json())["status"] in ENDED:
+                address = waiting.pop(0)
+                if job["status"] == "done":  # One that has lost three workers fails.
+                    self.send("POST", f"{address}/accept").raise_for_status()
+                    self.acknowledged["accepted", address] += 1
+                    self.accepted.add(address)
             if self._chance.random() < 0.5:
                 self.send("DELETE", first)  # A repeat of it finds nothing.
                 self.acknowledged["deleted", first] += 1
@@ -172,11 +175,7 @@ def mismatches(clients: list[Client]) -> list[str]:
     """Between what was acknowledged, the audit trail, and the records themselves."""
     reader, acknowledged = clients[0], sum((client.acknowledged for client in clients), Counter())
     trail = Counter((entry["action"], entry["subject"]) for entry in reader.pages("/v1/audit?limit=200"))
-    until(
-        lambda: all(
-            job["status"] not in ("queued", "running") for job in reader.pages("/v1/incidents?limit=200")
-        )
-    )
+    until(lambda: all(job["status"] in ENDED for job in reader.pages("/v1/incidents?limit=200")))
     jobs = {f"/v1/incidents/{job['id']}": job for job in reader.pages("/v1/incidents?limit=200")}
     made = {address for action, address in acknowledged if action in ("posted", "revised")}
     deleted, accepted = (

@@ -216,6 +216,7 @@ class Situation(Output):
     """In time order, without knock-on delays. An order stays for a quarter of an hour after its time.
 
     On a live day, one that only changes a platform or a track is listed five minutes either side of it.
+    A `hold`, `slow`, `wrong_line` or `unit` is listed from half an hour before.
     """
     pins: list[Overruling] = Field(default_factory=list)
     conflicts: list[Conflict] = Field(default_factory=list)

@@ -23,6 +23,9 @@ MAX_TASKS = 300
 ROUTING = ("platform", "track")
 """Orders that a signaller sets as the train comes, and that would bury the decisions."""
 ROUTING_SECONDS = 300
+REGULATING = ("hold", "slow", "wrong_line", "unit")
+"""Orders that change no passenger's calls. One that is far off will be planned again before it is due."""
+REGULATING_SECONDS = 1800
 
 _URGENCIES = ("now", "soon", "note")
 _FEED = {
@@ -158,12 +161,18 @@ def is_current(order: Order, now: int | None) -> bool:
     return now is None or max(order.time, order.until or 0) >= now - TASK_KEPT_SECONDS
 
 
+def _is_near(order: Order, now: int) -> bool:
+    if order.kind in ROUTING:
+        return abs(order.time - now) <= ROUTING_SECONDS
+    return order.kind not in REGULATING or order.time - now <= REGULATING_SECONDS
+
+
 def tasks_of(desk: Desk, orders: Sequence[Order], now: int | None) -> list[Task]:
     """The orders of the plan in force, and the revocations that came with it or before."""
     entries = [(revoking_id(order), order, True) for order in desk.to_revoke]
     entries += [(order.id, order, False) for order in orders if not order.knock_on]
     if now is not None:
-        entries = [e for e in entries if e[1].kind not in ROUTING or abs(e[1].time - now) <= ROUTING_SECONDS]
+        entries = [(key, order, revoked) for key, order, revoked in entries if _is_near(order, now)]
     current = sorted((each for each in entries if is_current(each[1], now)), key=lambda each: each[1].time)
     return [
         Task(**dict(order) | {"id": key, "revoked": revoked, "done": desk.ticks.get(key)})

@@ -91,7 +91,7 @@ def _long_waits(outlook: Outlook) -> Iterator[Finding]:
         if wait and seconds >= DRIFT_SECONDS:
             waiting, late = (course.train_of(each) for each in (event, wait.event))
             message = (
-                f"Train {train_name(request, waiting)} would wait {seconds // 60} min at "
+                f"Train {train_name(request, waiting)} would wait {round(seconds / 60)} min at "
                 f"{station_name(request, course.station_of(event))} for {train_name(request, late)}."
             )
             yield Finding("conflict", late, outlook.at(wait.event) - course.time[wait.event], message)
