@@ -1,5 +1,6 @@
 """Measuring the memory of processes that may have to be killed for it."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,13 +9,25 @@ import psutil
 WATCH_SECONDS = 0.1
 
 
-def own_bytes(process: psutil.Process) -> int:
-    """With its part of what it shares, so that those of several processes add up."""
+def _private_and_own(process: psutil.Process) -> tuple[int, int]:
     try:
         info = process.memory_full_info()
     except psutil.Error:
-        return 0
-    return int(getattr(info, "pss", info.uss))
+        return 0, 0
+    return int(info.uss), int(getattr(info, "pss", info.uss))
+
+
+def own_bytes(process: psutil.Process) -> int:
+    """With its part of what it shares, so that those of several processes add up."""
+    return _private_and_own(process)[1]
+
+
+def added_bytes(forks: Iterable[psutil.Process], origin: psutil.Process) -> dict[psutil.Process, int]:
+    """The `own_bytes` of each, less its part of what it has inherited, whoever else shares that."""
+    private, own = _private_and_own(origin)
+    part = own - private
+    sizes = {process: _private_and_own(process) for process in forks}
+    return {process: max(private, own - part) for process, (private, own) in sizes.items()}
 
 
 def resident_bytes(process: psutil.Process) -> int:

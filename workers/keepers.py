@@ -20,7 +20,7 @@ from time import monotonic
 import psutil
 
 from workers import jobs
-from workers.budgets import WATCH_SECONDS, descendants, own_bytes, resident_bytes
+from workers.budgets import WATCH_SECONDS, added_bytes, descendants, own_bytes, resident_bytes
 from workers.cache import MEGABYTE, WARM
 from workers.children import end_with_parent
 from workers.days import MAX_WARM_DAYS, wanted_warm
@@ -157,8 +157,8 @@ class Keepers:
         ):
             return True
         self._next_weighing = monotonic() + WEIGH_SECONDS
-        sizes = {process: own_bytes(process) for process in family}
-        if sum(sizes.values()) + own_bytes(keeper.process) - inherited <= self._job_bytes:
+        sizes = added_bytes(family, keeper.process)
+        if sum(sizes.values()) <= self._job_bytes:
             return True
         largest = max(sizes, key=sizes.__getitem__)
         with suppress(psutil.Error):

@@ -15,9 +15,12 @@ from workers.keepers import Keepers
 
 @pytest.fixture
 def keepers(store):
-    made = Keepers(store, warm_bytes=500 * MEGABYTE, job_bytes=80 * MEGABYTE)
+    """What a job inherits from its worker neither counts against its budget nor hides what it adds."""
+    inherited = b"x" * (300 * MEGABYTE)
+    made = Keepers(store, warm_bytes=5_000 * MEGABYTE, job_bytes=80 * MEGABYTE)
     yield made
     made.close()
+    del inherited
 
 
 @pytest.fixture
@@ -41,6 +44,20 @@ def test_over_its_memory_a_job_loses_its_largest_helper_and_goes_on(store, keepe
     monkeypatch.setattr(jobs, "perform", perform)
     assert keepers.run(order, lambda: None) is None
     assert store.redis.get("helper") == b"9"
+
+
+def test_a_job_within_its_memory_is_left_alone(store, keepers, order, monkeypatch):
+    def perform(store, order):
+        taken = b"x" * (50 * MEGABYTE)
+        if (helper := os.fork()) == 0:
+            time.sleep(0.5)
+        else:
+            store.redis.set("helper", os.waitpid(helper, 0)[1])
+        return taken
+
+    monkeypatch.setattr(jobs, "perform", perform)
+    assert keepers.run(order, lambda: None) is None
+    assert store.redis.get("helper") == b"0"
 
 
 @pytest.mark.parametrize(("has_plan", "status"), [(True, "done"), (False, "failed")])
@@ -68,7 +85,7 @@ def test_a_job_that_overruns_is_killed_with_its_helpers(store, keepers, order, m
     eventually(lambda: not is_alive(int(store.redis.get("helper"))))
 
 
-@pytest.mark.parametrize(("warm_bytes", "keepers_used"), [(500 * MEGABYTE, 1), (1, 2)])
+@pytest.mark.parametrize(("warm_bytes", "keepers_used"), [(5_000 * MEGABYTE, 1), (1, 2)])
 def test_a_day_stays_warm_within_the_budget(store, order, monkeypatch, warm_bytes, keepers_used):
     monkeypatch.setattr(jobs, "perform", lambda store, _: store.redis.sadd("keepers", os.getppid()))
     keepers = Keepers(store, warm_bytes, 500 * MEGABYTE)
