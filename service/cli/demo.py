@@ -1,5 +1,6 @@
 """`railmend demo`"""
 
+import signal
 import sys
 from contextlib import suppress
 from tempfile import TemporaryDirectory
@@ -57,6 +58,9 @@ def demo(
                 note("`railmend demo --serve` goes on to a simulated day, on the dispatcher's page.")
                 return
             with suppress(KeyboardInterrupt):
+                # A shell's background job begins with SIGINT ignored.
+                for stop in (signal.SIGINT, signal.SIGTERM):
+                    signal.signal(stop, signal.default_int_handler)
                 for name, incident in incidents.items():
                     note(f"The plan for {name}: {service.url}/#/incidents/{incident['id']}")
                 note(f"A simulated day on this line, for you to dispatch: {service.url}/")

@@ -88,7 +88,7 @@ def test_only_the_page_s_own_files_are_served(service, path):
 
 
 def test_the_demo_serves_its_solved_incident_until_interrupted(tmp_path):
-    command = [*RAILMEND, "demo", "--serve"]
+    command = ["sh", "-c", 'trap "" INT; exec "$@"', "as a background job", *RAILMEND, "demo", "--serve"]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as demo:
         try:
             link = next(line for line in demo.stderr if b"/#/" in line).split()[-1].decode()
