@@ -41,6 +41,10 @@ def children_of(pid):
     return [int(row[0]) for row in map(str.split, listing.stdout.splitlines()) if int(row[1]) == pid]
 
 
+def command_of(pid):
+    return subprocess.run(["ps", "-ww", "-o", "args=", "-p", str(pid)], capture_output=True, text=True).stdout
+
+
 def descendants_of(pid):
     return [each for child in children_of(pid) for each in (child, *descendants_of(child))]
 
@@ -73,6 +77,10 @@ class Service:
 
     def once_it_has(self, field, address):
         return eventually(lambda: (job := self.http.get(address).json())[field] and job)
+
+    def embedded_server(self):
+        (pid,) = (pid for pid in children_of(self.process.pid) if "valkey" in command_of(pid))
+        return pid
 
     def metrics(self):
         """Each sample's value, by its name and label values."""

@@ -101,7 +101,7 @@ def test_the_demo_runs_from_a_wheel_outside_the_checkout(pytestconfig, tmp_path)
     ]
     subprocess.run([sys.executable, "-m", "pip", *install], check=True)
     packages = {path.parent.name for path in site.glob("*/__init__.py")}
-    assert packages == {"engine", "schemas", "service", "workers"}
+    assert packages == {"engine", "railmend", "schemas", "service", "workers"}
 
     environment = os.environ | {"PYTHONPATH": str(site), "REDIS_URL": "never to be used by the demo"}
     run = subprocess.run(

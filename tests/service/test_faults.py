@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +14,7 @@ import pytest
 from engine.rescheduling.verifier import verify
 from schemas.request import Request
 from schemas.result import Result
-from tests.live import children_of, descendants_of, eventually, horses_of, is_alive, program
+from tests.live import children_of, command_of, descendants_of, eventually, horses_of, is_alive, program
 from workers.children import Child
 from workers.store import Store
 
@@ -51,11 +50,7 @@ class Rig:
         api = self.service.process
         self.seen.update(descendants_of(api.pid))
         if part == "store":
-            (server,) = (
-                [self.redis.process.pid]
-                if self.redis
-                else [p for p in children_of(api.pid) if "valkey" in command_of(p)]
-            )
+            server = self.redis.process.pid if self.redis else self.service.embedded_server()
         else:
             server = None
         victim = {"racer": racers[0], "horse": horse, "worker": worker, "api": api.pid, "store": server}[part]
@@ -70,10 +65,6 @@ class Rig:
                 time.sleep(2)
                 self.redis.revive()
             eventually(lambda: self.service.http.get("/readyz").is_success)
-
-
-def command_of(pid):
-    return subprocess.run(["ps", "-ww", "-o", "args=", "-p", str(pid)], capture_output=True, text=True).stdout
 
 
 @pytest.fixture(params=["embedded", "redis-server"])
@@ -150,7 +141,7 @@ def test_every_accepted_incident_ends_once_with_a_verified_plan(rig, quick_reque
     assert sum(value for key, value in figures.items() if key[0] == "railmend_jobs_total") == len(listed)
     assert figures["railmend_retries_total", "incidents"] >= 3
 
-    eventually(lambda: not any(map(children_of, rig.workers())))
+    eventually(lambda: not any(map(horses_of, rig.workers())))
     rig.seen.update(descendants_of(service.process.pid))
     service.process.terminate()
     assert service.process.wait() == 0

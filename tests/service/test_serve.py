@@ -3,7 +3,7 @@ import os
 import signal
 import socket
 
-from tests.live import children_of, descendants_of, eventually, is_alive
+from tests.live import descendants_of, eventually, is_alive
 
 
 def test_a_stop_leaves_no_process_and_a_restart_resumes_the_work(
@@ -32,7 +32,7 @@ def test_a_stop_leaves_no_process_and_a_restart_resumes_the_work(
 def test_a_killed_store_comes_back_with_what_was_accepted(start_service, quick_request):
     service = start_service("--workers", 0)
     address = service.post(quick_request)
-    (server,) = children_of(service.process.pid)
+    server = service.embedded_server()
     os.kill(server, signal.SIGKILL)
     eventually(lambda: not is_alive(server) and service.http.get("/readyz?workers=false").is_success)
     assert service.http.get(address).json()["status"] == "queued"
