@@ -35,13 +35,16 @@ class Body:
         return read_json(self.data, self.charset)
 
 
+Trains = Literal["all", "changed", "none"]
+
+
 @dataclass(frozen=True)
 class Wish:
     """When a client wants to be answered about a job, and with how much of its result."""
 
     seconds: int = 0
     at_first_plan: bool = False
-    changes_only: bool = False
+    trains: Trains = "all"
 
 
 async def while_wanted(http: Request, work: Callable[[], T], limiter: CapacityLimiter) -> T:
@@ -98,11 +101,11 @@ async def _wish(
     seconds: Annotated[int, Depends(_wait)],
     until: Annotated[Literal["end", "plan"], Query(description="What `Prefer: wait` waits for")] = "end",
     trains: Annotated[
-        Literal["all", "changed"],
-        Query(description="`changed`: only the trains, workings and stocks that an incident's plan changes"),
+        Trains,
+        Query(description="Which of the trains, workings and stocks of an incident's plan to give"),
     ] = "all",
 ) -> Wish:
-    return Wish(seconds, until == "plan", trains == "changed")
+    return Wish(seconds, until == "plan", trains)
 
 
 PageSize = Annotated[int, Query(ge=1, le=MAX_PAGE)]

@@ -165,6 +165,16 @@ def only_changes(text: bytes) -> bytes:
     return b"".join(pieces)
 
 
+def without_trains(text: bytes) -> bytes:
+    """A result's figures, reasons and warnings: it and its alternatives list no train, working or stock."""
+    result = from_json(text)
+    for plan in (result, *result.get("alternatives", ())):
+        plan["trains"] = []
+        if stock := plan.get("rolling_stock"):
+            stock.update(workings=[], stations=[])
+    return to_json(result)
+
+
 def with_fields(opening: bytes, **fields: bytes) -> bytes:
     """A JSON object with further fields, all of them given as JSON."""
     pieces = [opening[:-1]]

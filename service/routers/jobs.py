@@ -23,7 +23,7 @@ from service.planning import post_plan, take_plan
 from service.problems import documented
 from service.records import find
 from workers import jobs
-from workers.differences import with_fields
+from workers.differences import with_fields, without_trains
 from workers.incidents import INCIDENTS
 from workers.jobs import Ticket
 from workers.kind import QUEUES, JobKind, QueueName
@@ -178,7 +178,7 @@ def job_router(kind: JobKind[Any, Any], extension: Extension | None = None) -> A
         await run_in_threadpool(find, store, kind, id)
         if await run_in_threadpool(jobs.stop, store, kind, id):
             await run_in_threadpool(audit.record, http, "stopped", f"{prefix}/{id}")
-        wish = Wish(STOP_WAIT_SECONDS, changes_only=wish.changes_only)
+        wish = Wish(STOP_WAIT_SECONDS, trains=wish.trains)
         return await _after_waiting(http, store, kind, id, wish, otherwise=202)
 
     return router
@@ -237,9 +237,10 @@ async def _after_waiting(
         ended = job.status in ENDED
         if not (now or ended or (wish.at_first_plan and stored)):
             return None
-        result = stored and kind.storage.result_json(store, stored, wish.changes_only)
+        result = stored and kind.storage.result_json(store, stored, wish.trains != "all")
         headers = {}
         if kind is INCIDENTS:
+            result = without_trains(result) if result and wish.trains == "none" else result
             headers["ETag"] = with_detail(tag_of_incident(store, job, stored), progress or b"")
         return Response(_spliced(job, progress, result), 200 if ended else otherwise, headers, _JSON)
 

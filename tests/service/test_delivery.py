@@ -30,6 +30,9 @@ def test_the_changed_trains_and_the_undisturbed_day_make_up_the_whole_answer(ser
     assert [changed.get(train["id"], train) for train in planned["trains"]] == whole["trains"]
     assert {change["train"] for change in part["summary"]["changes"]} <= changed.keys()
     assert part["summary"] == whole["summary"]
+    stock = whole["rolling_stock"] | {"workings": [], "stations": []}
+    bare = service.http.get(f"{solved}?trains=none").json()["result"]
+    assert bare | {"alternatives": []} == whole | {"trains": [], "rolling_stock": stock, "alternatives": []}
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ export function openChange(railway, trouble, { live, now, ifMatch, based_on }) {
     const revision = { blockades, speed_restrictions, state: { breakdowns }, based_on };
     if (time) revision.now = read.time(time);
     read.done();
-    const options = { ifMatch, query: { trains: "changed" } };
+    const options = { ifMatch, query: { trains: "none" } };
     location.hash = addressOf((await post(`incidents/${trouble.id}/revisions`, revision, options)).id);
   }
 

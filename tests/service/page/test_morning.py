@@ -111,7 +111,11 @@ def test_a_breakdown_and_a_long_closure(service, line, visit):
     user.press("Plan around this")
     user.sees(".overrulings", re.compile("Turn up3 at L.*This change"))
     assert published(line, "up3") == {}
+    user.sees(".order", "End up3")
+    proposed = page.locator(".order:not(.revoked) .words").all_inner_texts()
     user.accept()
+    expect(page.locator(".order input").first).to_be_visible()
+    assert set(proposed) <= set(page.locator(".order .words").all_inner_texts())
     assert published(line, "up3")["M"] is None
     assert "between L and N" in alerts(line)
 

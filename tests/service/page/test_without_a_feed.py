@@ -40,7 +40,7 @@ def test_from_an_empty_service_to_a_published_revision(start_service, visit, qui
     user.sees(".standing", "Not in force")
     user.sees(".order", re.compile(f"{re.escape(MARKUP)} Hold 2 .* until 07:10"))
     page.locator(".sheet text[data-train]", has_text="2 +2").hover()
-    user.sees(".tip", "Train 2 is up to 2 min late because")
+    user.sees(".tip", re.compile(r"07:\d\d, platform \d.*Train 2 is up to 2 min late because"))
     page.locator(".sheet text[data-train]", has_text="2 +2").click()
     user.sees("dialog", "Overrule the plan")
     page.keyboard.press("Escape")

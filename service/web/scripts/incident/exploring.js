@@ -1,5 +1,6 @@
 // The pointer on the diagram: hover for details, click for the train, drag or Ctrl-wheel to zoom.
 
+import { get } from "../api.js";
 import { brief } from "../clock.js";
 import { fill, html, magnification, svg } from "../dom.js";
 import { reasonInWords } from "../wording.js";
@@ -8,30 +9,39 @@ import { bounded, scaled } from "./zoom.js";
 
 const LEAST_DRAG_PIXELS = 12;
 const TIP_GAP_PIXELS = 14;
+const REST_MILLISECONDS = 100;
 
-/** A few lines about the train at one station. */
-function trainTip(scene, id, station) {
-  const running = scene.legsOf(id)?.filter((leg) => !leg.cancelled) ?? [];
-  const [leaving, arriving] = ["from", "to"].map((end) => running.find((leg) => leg[end] === station));
-  const call = (leaving ?? arriving) && {
-    station: scene.name(station),
-    time: brief(leaving?.departure ?? arriving.arrival),
-    platform: leaving?.from_platform ?? arriving.to_platform,
-  };
-  return [
-    html("strong", {}, scene.railway.trainTitle(id)),
-    call && html("p", {}, t("train.at", call)),
-    scene.plan &&
-      scene.railway.train(id) &&
-      html("p", { class: "quiet" }, reasonInWords(scene.railway, scene.changeOf(id))),
-  ];
+/** Where and when the train is at one station, once the pointer has rested on it. */
+function callLine({ path, alternative, signal, name }, id, station, known) {
+  const line = html("p", {}, "\u00a0");
+  function write({ calls }) {
+    const call = calls.find((each) => each.station === station && (each.departure ?? each.arrival));
+    const time = call && brief(call.departure ?? call.arrival);
+    line.textContent = call ? t("train.at", { ...call, station: name(station), time }) : "";
+  }
+  function look() {
+    if (!line.isConnected) return;
+    if (!known.has(id)) known.set(id, get(`${path}/calls`, { query: { alternative, train: id }, signal }));
+    known.get(id).then(write, () => known.delete(id));
+  }
+  if (known.has(id)) queueMicrotask(look);
+  else setTimeout(look, REST_MILLISECONDS);
+  return line;
 }
+
+/** A few lines about the train. `known` keeps the calls of those that have been pointed at. */
+const trainTip = (scene, id, station, known) => [
+  html("strong", {}, scene.railway.trainTitle(id)),
+  callLine(scene, id, station, known),
+  scene.plan && html("p", { class: "quiet" }, reasonInWords(scene.railway, scene.changeOf(id))),
+];
 
 /** `view` gives the `stations()` and the `period()` in view, and takes a `change` of them. */
 export function makeExplorable(sheet, scene, view) {
   const tip = html("div", { class: "card tip", hidden: true });
   const box = svg("rect", { class: "chosen" });
   const positions = new Map(scene.trains.map(({ id }, index) => [id, String(index)]));
+  const knownCalls = new Map();
   let picture = null;
   let dragStart = null;
 
@@ -76,7 +86,7 @@ export function makeExplorable(sheet, scene, view) {
 
   function trainsAt({ target }) {
     const { train, onto } = target.closest("[data-train]")?.dataset ?? {};
-    // While the search goes on, the drawing may have an empty run that the plan in hand lacks.
+    // Empty runs come after the timetable's trains, and have nothing to show.
     return [train, onto].map((position) => scene.trains[position]?.id).filter(Boolean);
   }
 
@@ -87,7 +97,7 @@ export function makeExplorable(sheet, scene, view) {
     if (tip.hidden) return;
     fill(
       tip,
-      trains.map((id) => trainTip(scene, id, stationNear(point(event).y))),
+      trains.map((id) => trainTip(scene, id, stationNear(point(event).y), knownCalls)),
     );
     const beside = (at, size, room) =>
       at + size + 2 * TIP_GAP_PIXELS > room ? at - size - TIP_GAP_PIXELS : at + TIP_GAP_PIXELS;
@@ -132,7 +142,7 @@ export function makeExplorable(sheet, scene, view) {
       const [rectangle, [train]] = [dragged(event), trainsAt(event)];
       leave();
       if (rectangle) zoomTo(rectangle);
-      else if (scene.railway.train(train)) scene.openTrain(train, stationNear(point(event).y));
+      else if (train) scene.openTrain(train, stationNear(point(event).y));
     },
     pointerleave: leave,
     wheel(event) {

@@ -53,8 +53,7 @@ function changeButton(scene) {
 function decision(scene) {
   const { incident, path, plan } = scene;
   if (isActive(incident)) {
-    const stop = () =>
-      post(`${path}/stop`, null, { query: { trains: "changed" } }).then(() => scene.reload());
+    const stop = () => post(`${path}/stop`, null, { query: { trains: "none" } }).then(() => scene.reload());
     return action({ id: "stop" }, t(plan ? "stop.takeBest" : "stop"), stop);
   }
   const name = scene.isPublished ? "withdraw" : "accept";

@@ -16,7 +16,7 @@ const SAME_PIN = ["train", "action", "station", "until", "before"];
 const isSame = (a, b) => SAME_PIN.every((name) => (a[name] ?? null) === (b[name] ?? null));
 
 async function revise({ path, incident, ifMatch }, news) {
-  const options = { ifMatch, query: { trains: "changed" } };
+  const options = { ifMatch, query: { trains: "none" } };
   location.hash = addressOf(
     (await post(`${path}/revisions`, { ...news, based_on: incident.id }, options)).id,
   );

@@ -7,7 +7,7 @@ import { english, figure, hasWords, t } from "../words.js";
 import { remarks } from "./notices.js";
 
 const HEIGHT = 270;
-const LEFT = 64;
+const LEFT = 78;
 
 /** An ink and a shape for each racer, so that colour is never all that tells them apart. */
 const LOOKS = {

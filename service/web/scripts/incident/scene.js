@@ -7,8 +7,6 @@ export function sceneOf(incident, railway, disruptions, alternative) {
   if (!incident.result?.alternatives[alternative]) alternative = null;
   const result = alternative === null ? incident.result : incident.result.alternatives[alternative];
   const changes = new Map(result?.summary?.changes.map((change) => [change.train, change]));
-  const legs = new Map(result?.trains.map((train) => [train.id, train.legs]));
-  const added = result?.trains.filter(({ id }) => !railway.train(id)) ?? [];
   const breakdowns = disruptions.breakdowns.map((each) => ({ ...each, start: each.at, end: each.until }));
   return {
     incident,
@@ -19,12 +17,11 @@ export function sceneOf(incident, railway, disruptions, alternative) {
     plan: hasPlan(result) ? result : null,
     path: `incidents/${incident.id}`,
     periods: [...disruptions.blockades, ...disruptions.speed_restrictions, ...breakdowns],
-    trains: [...railway.trains, ...added],
+    trains: railway.trains,
     isPublished: incident.accepted && incident.accepted_alternative === alternative,
     station: railway.station,
     name: railway.name,
     changeOf: (train) => changes.get(train),
-    legsOf: (train) => legs.get(train),
   };
 }
 

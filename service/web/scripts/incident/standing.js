@@ -26,7 +26,7 @@ async function planAgain({ incident, path }) {
     ([name]) => !OF_THE_RAILWAY.includes(name),
   );
   const request = { ...Object.fromEntries(fields), network_id: incident.network_id, date: incident.date };
-  location.hash = addressOf((await post("incidents", request, { query: { trains: "changed" } })).id);
+  location.hash = addressOf((await post("incidents", request, { query: { trains: "none" } })).id);
 }
 
 function ownWords({ incident, proposal, isPublished, plan, onDesk, now }) {

@@ -37,7 +37,7 @@ export async function showIncident(view, id, signal) {
 
   async function readState() {
     const [answer, { items }] = await Promise.all([
-      call(path, { query: { trains: "changed" }, signal }),
+      call(path, { query: { trains: "none" }, signal }),
       get(`${path}/revisions`, { signal }),
     ]);
     return [await answer.json(), items, answer.headers.get("ETag")];

@@ -136,7 +136,7 @@ export function reportForm(kinds, { chosen = Object.keys(kinds)[0], ends, otherB
     };
     further.addTo(request, read);
     read.done();
-    location.hash = addressOf((await post("incidents", request, { query: { trains: "changed" } })).id);
+    location.hash = addressOf((await post("incidents", request, { query: { trains: "none" } })).id);
   }
 
   choose(chosen);
