@@ -84,6 +84,7 @@ def _around(
     earliest, latest, parts, hinges = times.copy(), times.copy(), [], {}
     limit = day.grid.at_most(day.request.rules.max_delay)
     for train in sorted({*schedule.changed_trains, *day.off_plan, *free}, key=lambda train: train.index):
+        parts += [Part(train, detour.legs, False, 0, 0, 0, 0, needed=False) for detour in train.detours]
         for runs, group in groupby(train.legs, key=schedule.runs.__getitem__):
             legs = list(group)
             parts.append(Part(train, range(legs[0], legs[-1] + 1), runs, 0, 0, 0, 0, needed=False))

@@ -87,7 +87,7 @@ def _change(day: Day, train: TrainFacts, schedule: Schedule, summary: Summary) -
 def _changes_from_plan_in_force(day: Day, schedule: Schedule) -> int:
     """Steps of running time cancelled or restored, and steps by which events are later than promised."""
     steps = 0
-    for train in {*schedule.changed_trains, *(train for train in day.trains if train.off_plan)}:
+    for train in {*schedule.changed_trains, *day.off_plan}:
         for leg in train.legs:
             if not day.happened[2 * leg] and schedule.runs[leg] == (day.promised(2 * leg) is None):
                 steps += day.run_time[leg]

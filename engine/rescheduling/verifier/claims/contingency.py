@@ -7,7 +7,7 @@ from engine.rescheduling.verifier.claims.passengers import cost_of, key_of, loss
 from engine.rescheduling.verifier.reading import read_retimings
 from engine.rescheduling.verifier.trains import check_journey
 from engine.rescheduling.verifier.verdict import TOLERANCE, Verdict
-from schemas.result import Contingency, Result, Violation
+from schemas.result import Contingency, Result, Retiming, Violation
 
 
 def check_contingency(verdict: Verdict, result: Result) -> None:
@@ -29,7 +29,14 @@ def check_contingency(verdict: Verdict, result: Result) -> None:
 
 
 def _recount(verdict: Verdict, usual: Contingency) -> list[Violation]:
-    if (changed := read_retimings(verdict, usual.trains)) is None:
+    # A train that is left out runs to time, which may be a change from the plan in force.
+    listed = {retiming.train for retiming in usual.trains}
+    on_time = [
+        Retiming(train=train.id, late=[0] * len(train.events))
+        for train in verdict.day.off_plan
+        if train.id not in listed and not train.empty
+    ]
+    if (changed := read_retimings(verdict, usual.trains + on_time)) is None:
         return verdict.violations
     for journey in changed:
         check_journey(verdict, journey)
