@@ -98,16 +98,20 @@ def _run(request: Request, attempt: Attempt) -> Result:
     if attempt.earlier_result and store.texts(attempt.job_id, GIVEN_PLAN)[0]:
         return packing.read_result(store, attempt.earlier_result)
 
-    def show_plan(plan: Result) -> None:
+    def show_plan() -> None:
         nonlocal next_showing
-        unshown[:] = [plan]
-        if monotonic() >= next_showing:
+        if unshown and monotonic() >= next_showing:
             attempt.write(**_STORAGE.result_fields(attempt, request, unshown.pop(), final=False))
             next_showing = monotonic() + PLAN_SECONDS
 
+    def take_plan(plan: Result) -> None:
+        """A proven one mostly ends the race, so it is stored only if the race goes on."""
+        unshown[:] = [plan]
+        if plan.status != "optimal":
+            show_plan()
+
     def should_stop() -> bool:
-        if unshown:
-            show_plan(unshown[0])
+        show_plan()
         return attempt.should_stop()
 
     # Preparing a cold day counts towards the time limit, up to half of it.
@@ -117,7 +121,7 @@ def _run(request: Request, attempt: Attempt) -> Result:
     )
     return race(
         request.model_copy(update={"solve": left}),
-        on_plan=show_plan,
+        on_plan=take_plan,
         on_progress=attempt.show_progress,
         should_stop=should_stop,
         start_from=packing.read_result(store, attempt.earlier_result) if attempt.earlier_result else None,

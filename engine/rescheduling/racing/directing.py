@@ -52,6 +52,9 @@ def _for_trains(referee: Referee) -> None:
     referee.offer("repair", *offers)
     if all(offer.loosened or offer.cost > 0 for offer in offers):
         referee.start(referee.models[0], partial(racers.run_model, referee.models[0]))
+    if growing and request.in_force is not None:
+        # Trains have a plan to run to, so the end matters more than the first plan.
+        referee.start("repair", racers.repair, HELPER_NICENESS)
     referee.verify()
     settled_at = inf
 

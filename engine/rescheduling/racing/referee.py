@@ -106,20 +106,21 @@ class Referee:
     def wait(self, over: Callable[[], bool]) -> None:
         """Take messages until `over`, which may start racers, says so, or time is up."""
         while not self.stopped and self.time_left > 0 and not over():
-            messages = self.track.receive(min(POLL_SECONDS, self.time_left))
-            for name, message in messages + self.track.receive(0):
-                self._take(name, message)
+            self._keep_in_touch()
+            self._listen(0 if self._for_proof or self.stopped else min(POLL_SECONDS, self.time_left))
             if self._for_proof or monotonic() >= self._next_verifying:
                 self.verify()
-            self._keep_in_touch()
         self.verify()
 
     def verify(self) -> None:
+        """A better plan may have come before this one's turn, and its proof while it is verified."""
+        self._listen(0)
         standings, began, self._for_proof = self.standings, monotonic(), False
         is_first = standings.best is None
         if standings.has_offers and standings.verify_best() and standings.best:
             self.commons.best.post(standings.best.offer.plan, standings.strict_cost)
-            self._verifying = monotonic() - began
+            self._verifying, self._next_question = monotonic() - began, 0
+            self._listen(0)
             if self._listeners.on_plan and (is_first or standings.status != "optimal"):
                 self._listeners.on_plan(self._interim())
             self._next_verifying = began + (monotonic() - began) / VERIFYING_SHARE
@@ -166,14 +167,18 @@ class Referee:
     def _warnings(self) -> list[Notice]:
         return list_warnings(self.replay.inherited)
 
+    def _listen(self, seconds: float) -> None:
+        for name, message in self.track.receive(seconds) + self.track.receive(0):
+            self._take(name, message)
+
     def _keep_in_touch(self) -> None:
         now, listeners = monotonic(), self._listeners
-        if listeners.on_progress and now >= self._next_progress:
-            self._next_progress = now + PROGRESS_SECONDS
-            listeners.on_progress(self.standings.progress())
         if listeners.should_stop and now >= self._next_question:
             self._next_question = now + POLL_SECONDS
             self.stopped = listeners.should_stop()
+        if listeners.on_progress and now >= self._next_progress:
+            self._next_progress = now + PROGRESS_SECONDS
+            listeners.on_progress(self.standings.progress())
 
     def _take(self, name: str, message: Message) -> None:
         standings, for_trains = self.standings, self.request.rules.objective == "trains"
