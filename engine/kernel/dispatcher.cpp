@@ -20,7 +20,7 @@ Dispatcher::Dispatcher(const Columns& c)
       past_track(c.ints("past_track")), lost_units(c.table<PairRow>("lost_units")),
       closures(by_place(c, "closures", lane_rows.size)), slowdowns(by_place(c, "slowdowns", section_rows.size)),
       closed_platforms(station_rows.size), shutdowns(by_place(c, "shutdowns", station_rows.size)),
-      pinned(planned.size), extra_room(station_rows.size), to_run(c.ints("to_run")),
+      has_leader(planned.size), extra_room(station_rows.size), to_run(c.ints("to_run")),
       not_before(c.ints("not_before")), after(c.ints("after")), wanted_track(c.ints("wanted_track")),
       stays(c.ints("stays")), waited_until(c.ints("waited_until")), plan(c), track(c.ints("track")),
       cause(c.ints("cause")), upset(c.ints("upset")), tally(c.table<Tally>("tally")[0]),
@@ -30,10 +30,8 @@ Dispatcher::Dispatcher(const Columns& c)
       ahead(train_of.size, NONE), ahead_at_now(train_of.size, NONE), claimed(train_of.size),
       progress(planned.size), noted(station_rows.size + section_rows.size), awaited(planned.size) {
     for (auto [arrival, until] : c.table<PairRow>("withdrawn")) withdrawn[arrival] = until;
-    for (auto [first, second] : c.table<PairRow>("goes_first")) {
-        pinned_after.emplace(departure_of(second), departure_of(first));
-        pinned[departure_of(second)] = true;
-    }
+    for (const FollowRow& row : c.table<FollowRow>("follows"))
+        leaders.emplace(row.follower, row), has_leader[row.follower] = true;
     for (int event = 0; event < planned.size; ++event)
         if (happened(event)) progress[event].stage = Progress::DONE;
 }
@@ -76,6 +74,11 @@ void Dispatcher::enlist(int train) {
 }
 
 void Dispatcher::make_lists() {
+    for (bool more = true; std::exchange(more, false);)
+        for (auto& [_, row] : leaders) {
+            char &one = enlisted[train_of[leg_of(row.leader)]], &other = enlisted[train_of[leg_of(row.follower)]];
+            if (one != other) more = one = other = true;
+        }
     legs.clear(), open_legs.clear(), overdue.clear(), stream.clear();
     for (auto& ends : loose_ends) ends.clear();
     for (int leg = 0; leg < train_of.size; ++leg) {
@@ -210,7 +213,7 @@ void Dispatcher::wake(std::vector<int>& waiting, int time) {
     waiting.clear();
 }
 
-// A decision or a pin has the event wait for another, which is still to come.
+// A decision, a pin or a portion has the event wait for another, which is still to come.
 bool Dispatcher::must_follow(int event, int time) {
     auto waits_for = [&](int other) {
         if (!plan.runs[leg_of(other)] || done(other)) return false;
@@ -218,12 +221,13 @@ bool Dispatcher::must_follow(int event, int time) {
         return true;
     };
     if (after[event] != NONE && waits_for(after[event])) return true;
-    if (!pinned[event]) return false;
-    auto [first, last] = pinned_after.equal_range(event);
-    return std::any_of(first, last, [&](auto& pair) {
-        bool has_just_gone = done(pair.second) && plan.time[pair.second] >= time;
-        if (has_just_gone) retry(event, time + 1);
-        return has_just_gone || waits_for(pair.second);
+    if (!has_leader[event]) return false;
+    auto [first, last] = leaders.equal_range(event);
+    return std::any_of(first, last, [&](auto& entry) {
+        auto [leader, _, lag] = entry.second;
+        if (!done(leader) || plan.time[leader] + lag <= time) return waits_for(leader);
+        retry(event, plan.time[leader] + lag), cause[event] = leg_of(leader);
+        return true;
     });
 }
 

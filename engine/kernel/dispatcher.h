@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <queue>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "columns.h"
@@ -21,6 +22,7 @@ struct SectionRow { int tracks, headway_same, headway_opposite, first_lane; };
 struct LaneRow { int usable[2], normal[2]; };  // One track of a section. Index 1 is forward.
 struct PeriodRow { int place, start, end, value; };
 struct PairRow { int first, second; };
+struct FollowRow { int leader, follower, lag; };  // Events. It binds only if both happen.
 struct StockRow { int station, kind, free, spare; };
 struct Settings { int now, stride, unit_wait, stop_time, recovery, planned_legs, calm, settles_at, in_force; };
 
@@ -78,8 +80,8 @@ class Dispatcher {
     Span<PairRow> lost_units;  // The station and type of each that is withdrawn.
     std::vector<std::vector<PeriodRow>> closures, slowdowns, closed_platforms, shutdowns;
     std::unordered_map<int, int> withdrawn, stalled;
-    std::unordered_multimap<int, int> pinned_after;
-    std::vector<char> pinned;
+    std::unordered_multimap<int, FollowRow> leaders;  // By follower.
+    std::vector<char> has_leader;
     std::vector<std::unordered_map<int, int>> extra_room;
     std::map<std::pair<int, int>, int> spare;
     // The decisions, and what comes of them.

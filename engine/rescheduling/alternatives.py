@@ -6,7 +6,7 @@ from time import monotonic
 
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import Schedule
-from engine.rescheduling.improving.starts import TO_A_YARD, TURNING, Starts
+from engine.rescheduling.improving.starts import TO_A_YARD, TURNING, Starts, best_that_turns
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.repair import first_plan
 from engine.rescheduling.report.summary import tally
@@ -76,7 +76,7 @@ def other_policies(starts: Starts, best: Schedule, count: int) -> Iterator[tuple
         drafts = [
             starts.by_policy(replace(TURNING, patience=patience, reach=reach)) for reach in (0, TO_A_YARD)
         ]
-        score = starts.bench.take_up(min(drafts, key=lambda draft: draft.score.value))
+        score = starts.bench.take_up(best_that_turns(drafts))
         schedule = starts.bench.schedule()
         if score.is_plan and len(seen) <= count and (figures := _figures(schedule)) not in seen:
             seen.add(figures)

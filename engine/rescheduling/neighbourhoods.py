@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import groupby
 
 import numpy as np
@@ -10,41 +11,76 @@ from engine.passengers.counting import Counting
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.day import Day, TrainFacts
 from engine.rescheduling.facts.reading import read_day
-from engine.rescheduling.facts.schedule import Schedule, as_planned
+from engine.rescheduling.facts.schedule import Schedule, as_expected, as_planned
+from engine.rescheduling.improving.starts import hit_trains
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.problem import Hinge, Leeway, Part, Problem
 from schemas.request import Rules
 
+PRICED_MAX_DELAY, PRICED_REACH = 10, 2
+"""Minutes and stops. More makes the model too large to be of use in time."""
 PERIOD_MINUTES = 30
 EARLIER_MINUTES, LATER_MINUTES = 8, 5
 """How far an event may move from its time in the plan."""
-LEAST_WEIGHT = 0.01
-"""Per minute of delay, so that no train waits for nothing."""
+LEAST_WEIGHT, LEAST_CANCEL_COST = 0.01, 1.0
+"""For a minute of delay and for a part, so that no train waits or is cut for nothing."""
 
 
-def under_thesis_rules(replay: Replay) -> Replay:
+def under_thesis_rules(replay: Replay, max_delay: float = Rules().max_delay) -> Replay:
     """The same incident for the `trains` objective. Its plans are plans for `passengers` too."""
     request = replay.day.request
-    limit = request.rules.max_delay if "max_delay" in request.rules.model_fields_set else Rules().max_delay
-    rules = request.rules.model_copy(
-        update={"objective": "trains", "max_delay": min(limit, Rules().max_delay)}
-    )
+    limit = min(max_delay, request.rules.max_delay)
+    rules = request.rules.model_copy(update={"objective": "trains", "max_delay": limit})
     return Replay(read_day(request.model_copy(update={"rules": rules}), replay.day.prepared))
 
 
-def load_priced(replay: Replay, counting: Counting) -> Problem | None:
-    """A delay costs what those who alight lose, and a cancelled part its riders' wait for the next train."""
-    if (problem := build_problem(replay)) is None:
-        return None
-    day, load = replay.day, counting.loads(as_planned(counting.day))
-    parts = [
-        replace(part, cancel_cost=float(load[part.legs].max()) * _gap(day, part.legs.start), run_cost=0)
-        if part.legs.start < day.planned_legs
-        else replace(part, run_cost=0)
-        for part in problem.parts
-    ]
-    hinges = {event: _hinge(day, load, event) for event in problem.hinges}
-    return replace(problem, parts=parts, hinges=hinges, whole_costs=False)
+def load_priced(replay: Replay, counting: Counting) -> Iterator[Problem]:
+    """A delay costs what those who alight lose, and a cancelled part what its riders do.
+
+    In the first problem trains turn beside the disruption, and in the second, a larger one, also further out.
+    """
+    replay = under_thesis_rules(replay, PRICED_MAX_DELAY)
+    day, load, expected = replay.day, counting.loads(as_planned(counting.day)), as_expected(counting.day)
+    barred = {train: range(first, last + 1) for train, (first, last, wait) in hit_trains(day).items() if wait}
+    gone = expected.flipped.union(*barred.values())
+
+    @cache
+    def lost_without(legs: range) -> float:
+        """While no train crosses, and there are tracks and units enough."""
+        return counting.count(counting.columns(replace(expected, flipped=gone.union(legs)))).lost_minutes
+
+    def cancel_cost(part: Part) -> float:
+        legs, across = part.legs, barred.get(part.train)
+        if legs.start >= day.planned_legs or part.runs is not None:
+            return 0
+        if across and legs.stop <= across.start:
+            return lost_without(range(legs.start, across.start)) - lost_without(
+                range(legs.stop, across.start)
+            )
+        if across and legs.start >= across.stop:
+            return lost_without(range(across.stop, legs.stop)) - lost_without(range(across.stop, legs.start))
+        return float(load[legs].max()) * _gap(day, legs.start)
+
+    for reach in (0, PRICED_REACH) if barred else (0,):
+        if problem := build_problem(replay, Leeway(cut_reach=reach, misplace_units=True)):
+            parts = [
+                replace(
+                    part,
+                    cancel_cost=max(cancel_cost(part), LEAST_CANCEL_COST)
+                    * (part.legs.start < day.planned_legs),
+                    run_cost=0,
+                    start_cost=part.start_cost and 0,
+                    end_cost=part.end_cost and 0,
+                )
+                for part in problem.parts
+            ]
+            yield replace(
+                problem,
+                parts=parts,
+                hinges={event: _hinge(day, load, event) for event in problem.hinges},
+                misplace_cost=day.request.rules.misplaced_unit_cost,
+                whole_costs=False,
+            )
 
 
 def retimings(

@@ -75,7 +75,7 @@ def incident_tables(replay: Replay, planned: Ints | Reals, planned_track: Ints |
         ),
         "withdrawn": ints([(event, until) for event, until in day.withdrawn.items() if event % 2]),
         "lost_units": ints([(day.station_of[e].index, kinds[day.unit_type(e)]) for e in day.withdrawn]),
-        "goes_first": ints(day.goes_first),
+        "follows": ints([*((2 * first, 2 * second, 1) for first, second in day.goes_first), *day.portions]),
     }
 
 

@@ -189,7 +189,23 @@ class Annealing:
         """Drop each decision of the best plan that does not earn its order."""
         assert self.best is not None
         bench, day = self.bench, self.bench.day
-        current = bench.take_up(self.best)
+        current, cutting = bench.take_up(self.best), self.starts.cutting
+
+        def weigh() -> None:
+            nonlocal current
+            if (score := bench.score()).value <= current.value:
+                current = score
+                bench.keep()
+                self._note(score)
+            else:
+                bench.take_back()
+
+        cut = {day.train_of[leg] for leg in bench.decisions.made[Kind.RUNS] if leg < day.planned_legs}
+        for train in sorted(cut.difference(self.starts.hit), key=lambda train: train.index):
+            if self._should_stop():
+                return
+            if cutting.set_gaps(train, []):
+                weigh()
         for kind in (kind for kind in Kind if kind is not Kind.RUNS):
             for index in list(bench.decisions.made[kind]):
                 if self._should_stop():
@@ -197,13 +213,7 @@ class Annealing:
                 if kind is Kind.CALLS and day.happened[2 * index + 1]:
                     continue
                 bench.decisions.clear(kind, index)
-                score = bench.score()
-                if score.value <= current.value:
-                    current = score
-                    bench.keep()
-                    self._note(score)
-                else:
-                    bench.take_back()
+                weigh()
 
     def _note(self, score: Score) -> None:
         """The workbench is at a plan with this score."""

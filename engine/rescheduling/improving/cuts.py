@@ -85,13 +85,16 @@ class Cuts:
         )
 
     def move_turning_place(self) -> bool:
-        """All the trains that end or start at one station in some period do so at another."""
+        """The trains that end or start at one station in some period, or one line's, do so at another."""
         scene, cutting, day = self.scene, self.cutting, self.day
         if (train := scene.train()) is None or not (gaps := cutting.gaps(train)):
             return False
-        point = scene.pick(scene.pick(gaps))
+        point = scene.pick(gap := scene.pick(gaps))
         old = cutting.station_at(train, point)
-        new = cutting.station_at(train, scene.step_from(cutting.points(train), point))
+        points = cutting.points(train)
+        anywhere = scene.pick([p for p in points if (p - point) * (2 * point - sum(gap)) >= 0] or points)
+        new = cutting.station_at(train, anywhere if scene.chance(0.3) else scene.step_from(points, point))
+        line = cutting.line_of(train) if scene.chance(0.6) else None
         time, span = (
             day.planned[2 * point - (point == train.legs.stop)],
             scene.nearby * scene.pick((1, 1, 2, 10)),
@@ -101,7 +104,7 @@ class Cuts:
             day.train_of[event >> 1] for event in events if not scene.runs(event >> 1)
         ):
             places = {cutting.station_at(other, point): point for point in cutting.points(other)}
-            if old in places and new in places:
+            if old in places and new in places and line in (None, cutting.line_of(other)):
                 moved = [
                     tuple(places[new] if p == places[old] else p for p in gap) for gap in cutting.gaps(other)
                 ]

@@ -31,6 +31,10 @@ class Cutting:
     def station_at(self, train: TrainFacts, point: int) -> int:
         return self._day.station_of[2 * point - (point == train.legs.stop)].index
 
+    def line_of(self, train: TrainFacts) -> frozenset[int]:
+        """Its two termini, which the trains that work with it in both directions share."""
+        return frozenset(self.station_at(train, point) for point in (train.legs.start, train.legs.stop))
+
     def gaps(self, train: TrainFacts) -> list[tuple[int, int]]:
         """The stretches that are decided not to run, as first and last point."""
         cancelled, found = self._decisions.made[Kind.RUNS], []

@@ -25,7 +25,7 @@ class Repertoire:
             cuts.recut: 3,
             cuts.swap_ends: 2.5,
             cuts.trade: 3,
-            cuts.move_turning_place: 0.4,
+            cuts.move_turning_place: 1.5,
             cuts.rebalance: 0.7 * (people or scene.bench.strict),
             holds.let_pass: 3,
             holds.let_all_pass: 0.5,

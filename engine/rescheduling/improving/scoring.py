@@ -23,6 +23,8 @@ TRAIN_COST_SHARE = 0.01
 """Among plans that passengers find equal, the one that is kinder to the trains."""
 WAIT_ON_THE_LINE_PRICE = 0.2
 """In orders a minute. A train that has to wait is better off at a platform."""
+CHANGED_TRAIN_PRICE = 0.25
+"""In orders. It counts against a plan that leaves trains a little late for the rest of the day."""
 PAST_RECOVERY_PRICE = 0.05
 """In orders, for each event that is late after a stated τ3."""
 CHANGE_PRICE, LATER_PRICE = 10, 0.02
@@ -96,6 +98,7 @@ class Workbench:
         excess = minutes(tally.over_limit) + tally.past_recovery * (self._binds_recovery and self.strict)
         if self.for_passengers:
             objective = rules.misplaced_unit_cost * tally.misplaced
+            orders += CHANGED_TRAIN_PRICE * tally.trains
             orders += PAST_RECOVERY_PRICE * tally.past_recovery * self._binds_recovery
             changes = CHANGE_PRICE * tally.trains_from_force + LATER_PRICE * minutes(tally.from_force)
             fuss = self.order_price * (orders + rules.change_weight * changes) + TRAIN_COST_SHARE * cost

@@ -48,7 +48,7 @@ class Starts:
     def __init__(self, bench: Workbench) -> None:
         self.bench, self.day = bench, bench.day
         self.cutting = Cutting(self.day, bench.decisions)
-        self.hit = _hit_trains(day := self.day)
+        self.hit = hit_trains(day := self.day)
         pinned = (day.train_named[pin.train] for pin in day.request.pins if pin.action in ("turn", "cancel"))
         self._pinned_ends = [
             leg
@@ -85,6 +85,9 @@ class Starts:
             policies = [turning, replace(turning, reach=TO_A_YARD)]
         elif self.day.off_plan:
             policies = [replace(WAITING, unit_wait=5)]
+        return self.with_reuse(policies)
+
+    def with_reuse(self, policies: list[Policy]) -> list[Policy]:
         return policies + [replace(policy, reuses=True) for policy in policies if self._pinned_ends]
 
     def any_policy(self, random: Random) -> Policy:
@@ -190,7 +193,12 @@ class Starts:
         return points[min(reach, len(points) - 1)]
 
 
-def _hit_trains(day: Day) -> dict[TrainFacts, tuple[int, int, float]]:
+def best_that_turns(drafts: Iterable[Draft]) -> Draft:
+    """A policy that finds no place to turn any train is only waiting, so it comes after the other plans."""
+    return min(drafts, key=lambda own: (not own.score.is_plan, not own.score.tally.cuts, own.score.value))
+
+
+def hit_trains(day: Day) -> dict[TrainFacts, tuple[int, int, float]]:
     """Each with the first and last leg on which it meets a disruption, and the minutes that it must wait."""
     hit: dict[TrainFacts, tuple[int, int, float]] = {}
     for leg in sorted(day.blocked, key=lambda leg: (day.soonest[2 * leg], leg)):

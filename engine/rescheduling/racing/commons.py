@@ -58,6 +58,10 @@ class Commons:
         packed = self.best.read()
         return None if packed is None else unpack(self.day, packed)
 
+    def share(self, draft: Draft) -> None:
+        if draft.score.value < self.draft.cost:
+            self.draft.post(draft, draft.score.value)
+
     def scope(self) -> Scope:
         return {
             Place(_KINDS[slot // self._places], slot % self._places): Depth(depth)  # type: ignore[arg-type]

@@ -6,7 +6,14 @@ from functools import cached_property
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.schedule import Schedule, as_stated
 from engine.rescheduling.improving.scoring import Draft, Score, Workbench
-from engine.rescheduling.improving.starts import TO_A_YARD, TO_ITS_END, TURNING, WAITING, Starts
+from engine.rescheduling.improving.starts import (
+    TO_A_YARD,
+    TO_ITS_END,
+    TURNING,
+    WAITING,
+    Starts,
+    best_that_turns,
+)
 from engine.rescheduling.objectives import is_loosened
 from engine.rescheduling.racing.messages import Offer, pack
 from engine.rescheduling.repair import still_in_force
@@ -65,10 +72,9 @@ class Openings:
     def turning(self) -> tuple[Schedule, Score] | None:
         """The contingency plan: every train that meets the disruption turns, all by one rule."""
         starts = self.starts
-        policies = [replace(TURNING, reach=reach) for reach in (0, TO_A_YARD, TO_ITS_END)]
-        best = min(
-            map(starts.by_policy, policies[: 3 if starts.hit else 1]), key=lambda draft: draft.score.value
-        )
+        reaches = (0, 1, TO_A_YARD, TO_ITS_END) if starts.hit else (0,)
+        policies = starts.with_reuse([replace(TURNING, reach=reach) for reach in reaches])
+        best = best_that_turns(map(starts.by_policy, policies))
         self.drafts.append(best)
         score = starts.bench.take_up(best)
         return (starts.bench.schedule(), score) if score.is_plan else None
@@ -92,5 +98,6 @@ class Openings:
         loosened = is_loosened(request, find_relaxations(self.replay, schedule))
         fuss = 0.0
         if request.rules.objective == "passengers":
-            fuss = self.starts.from_schedule(schedule, schedule.tracks).score.fuss
+            self.drafts.append(self.starts.from_schedule(schedule, schedule.tracks))
+            fuss = self.drafts[-1].score.fuss
         return Offer(pack(schedule), self._reporter.cost(schedule), fuss, loosened, baseline)

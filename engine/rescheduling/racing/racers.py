@@ -14,7 +14,7 @@ from engine.rescheduling.neighbourhoods import load_priced, retimings, under_the
 from engine.rescheduling.parts import build_problem
 from engine.rescheduling.problem import Problem
 from engine.rescheduling.racing.commons import Commons, SharedBoard
-from engine.rescheduling.racing.messages import Alternative, Bound, Send, Usual, pack, unpack
+from engine.rescheduling.racing.messages import Alternative, Bound, Offer, Send, Usual, pack, unpack
 from engine.rescheduling.racing.openings import Openings
 from engine.rescheduling.relaxing import any_plan
 from engine.rescheduling.repair import (
@@ -29,8 +29,8 @@ from engine.rescheduling.search import Board, Effort, Search
 
 CONTINGENCY_SECONDS = 3
 CLASH_SECONDS = 3
-THESIS_SHARE = 0.4
-"""Of the time that is left: the most that the thesis's optimum may take, when it is only a start."""
+START_SECONDS, START_SHARE = 5, 0.25
+"""The most seconds, and share of the time left, for a model's plan that is only a start."""
 NEIGHBOURHOOD_SECONDS = 0.7
 
 
@@ -84,7 +84,7 @@ class Racers:
             )
         )
 
-    def search(self, seed: int, start: Schedule | None, send: Send) -> None:
+    def search(self, seed: int, start: Offer | None, send: Send) -> None:
         """The local search. It begins from `start`, or else from the best policy."""
         openings, commons, bench = self.openings, self.commons, self.openings.starts.bench
 
@@ -92,8 +92,7 @@ class Racers:
             schedule = bench.schedule()
             if self.replay.conflicts(schedule):
                 return False
-            if score.value < commons.draft.cost:
-                commons.draft.post(draft, score.value)
+            commons.share(draft)
             if offer := openings.offer_of(schedule, score):
                 send(offer)
             return True
@@ -105,17 +104,15 @@ class Racers:
         if start is None:
             annealing.try_policies(openings.drafts)
         else:
-            annealing.begin_at(openings.starts.from_schedule(start, self._tracks_of(start)))
+            schedule = unpack(self.replay.day, start.plan)
+            annealing.begin_at(openings.starts.from_schedule(schedule, self._tracks_of(schedule)))
         annealing.run()
 
     def thesis(self, send: Send) -> None:
-        """The best plan for `trains`, as a plan for passengers."""
-        limit = monotonic() + THESIS_SHARE * (self.deadline - monotonic())
-        problem = build_problem(under_thesis_rules(self.replay))
-        if problem is not None:
-            board = _Relay(self, send, baseline=True)
-            on_time_plan(problem, board, limit)
-            Search(problem, self.favourite, board, limit).run()
+        """The best plan for `trains`, and then the best by loads, as plans for passengers."""
+        if problem := build_problem(under_thesis_rules(self.replay)):
+            self._solve_for_a_start(problem, self.favourite, send)
+        self._by_loads(self.favourite, send)
 
     def retime(self, model: str, send: Send) -> None:
         """A model re-solves the best plan period by period, and then the thesis's problem, by loads."""
@@ -127,9 +124,8 @@ class Racers:
             Search(problem, model, board, limit, on_effort=send, effort=effort).run()
             if self._is_over():
                 return
-        if bench.counting and (priced := load_priced(under_thesis_rules(self.replay), bench.counting)):
-            limit = min(self.deadline, monotonic() + 2 * NEIGHBOURHOOD_SECONDS)
-            Search(priced, model, _Relay(self, send), limit, on_effort=send, effort=effort).run()
+        if model != self.favourite:
+            self._by_loads(model, send)
 
     def last_resort(self, send: Send) -> None:
         """If the dispatcher locks up: stop everything until the line reopens, or let a model try."""
@@ -149,6 +145,15 @@ class Racers:
             found = other_policies(self.openings.starts, best, count)
         for label, schedule in found:
             send(Alternative(label, pack(schedule)))
+
+    def _by_loads(self, model: str, send: Send) -> None:
+        counting = self.openings.starts.bench.counting
+        for problem in load_priced(self.replay, counting) if counting else ():
+            self._solve_for_a_start(problem, model, send)
+
+    def _solve_for_a_start(self, problem: Problem, model: str, send: Send) -> None:
+        seconds = min(START_SECONDS, START_SHARE * (self.deadline - monotonic()))
+        Search(problem, model, _Relay(self, send, baseline=True), monotonic() + seconds).run()
 
     def _is_over(self) -> bool:
         return monotonic() >= self.deadline
@@ -172,4 +177,7 @@ class _Relay(Board):
             super().offer(schedule, cost)
             own = unpack(self._racers.replay.day, pack(schedule))
             own = replace(own, tracks=own.tracks or self._racers._tracks_of(own))
-            self._send(self._racers.openings.priced(own, self._baseline))
+            openings = self._racers.openings
+            self._send(openings.priced(own, self._baseline))
+            if openings.day.request.rules.objective == "passengers":
+                self._racers.commons.share(openings.drafts[-1])

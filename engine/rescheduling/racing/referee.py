@@ -9,7 +9,6 @@ from time import monotonic
 from engine.rescheduling.admission import check_day
 from engine.rescheduling.assignment.replay import Replay
 from engine.rescheduling.facts.reading import read_day
-from engine.rescheduling.facts.schedule import Schedule
 from engine.rescheduling.objectives import models_cover
 from engine.rescheduling.prepared import PreparedDay
 from engine.rescheduling.racing.commons import Commons
@@ -23,7 +22,6 @@ from engine.rescheduling.racing.messages import (
     Send,
     Track,
     Usual,
-    unpack,
 )
 from engine.rescheduling.racing.openings import Openings
 from engine.rescheduling.racing.racers import Racers
@@ -67,8 +65,8 @@ class Referee:
         )
         self.stopped = False
         self.clash: Clash | None = None
-        self.hint: Schedule | None = None
-        """The last baseline that a racer offered."""
+        self.hint: Offer | None = None
+        """The cheapest baseline that a racer has offered."""
         self._started: set[str] = set()
         self._for_proof = False
         self._verifying = self._next_verifying = self._next_progress = self._next_question = 0.0
@@ -189,8 +187,8 @@ class Referee:
                     finder if finder in self.models else "repair" if for_trains else "search", message
                 )
                 self._for_proof |= standings.best is None or (for_trains and not message.loosened)
-                if message.baseline:
-                    self.hint = unpack(self.replay.day, message.plan)
+                if message.baseline and (self.hint is None or message.cost < self.hint.cost):
+                    self.hint = message
             case Bound(value):
                 if models_cover(self.request):
                     standings.raise_bound(name, value)

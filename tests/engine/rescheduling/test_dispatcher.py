@@ -14,7 +14,8 @@ from tests.random_incidents import EXTENSIONS, INCIDENTS, random_incident
 
 def with_measures(seed):
     random = Random(seed)
-    request = random_incident(seed, (*random.sample(EXTENSIONS, 3), *random.sample(INCIDENTS, seed % 3)))
+    features = *random.sample(EXTENSIONS, 3), *random.sample(INCIDENTS, seed % 3)
+    request = random_incident(seed, (*features, *["portions"] * (seed % 2)))
     del request["rules"]["max_delay"]
     request["rules"] |= {"relax": True, "objective": "passengers", "change_time": random.choice([0, 3])}
     request["rules"] |= {

@@ -9,11 +9,12 @@ import pytest
 
 from engine.rescheduling.facts.schedule import BusRun, Schedule
 from engine.rescheduling.improving.annealing import Annealing
-from engine.rescheduling.neighbourhoods import load_priced, retimings, under_thesis_rules
+from engine.rescheduling.neighbourhoods import load_priced, retimings
 from engine.rescheduling.racing.openings import Openings
 from engine.rescheduling.report import Rejected, Reporter
 from engine.rescheduling.search import Board, Search
 from tests.railways import blockade, crossing_pair, line, replay_of, times, train, turning_pair
+from tests.random_incidents import random_incident
 
 PASSENGERS = {"objective": "passengers", "relax": True}
 
@@ -228,6 +229,31 @@ def test_the_models_order_trains_by_their_loads(model):
     counting, (waiting, score) = reporter.passengers.counting, Openings(replay, reporter).waiting
     assert score.objective == 300
     near, _ = next(retimings(replay, lambda: waiting, counting))
-    for problem in (near, load_priced(under_thesis_rules(replay), counting)):
+    for problem in (near, *load_priced(replay, counting)):
         Search(problem, model, board := Board(), monotonic() + 600).run()
         assert reporter.cost(Schedule(replay.day, board.schedule.moved, board.schedule.flipped)) == 5
+
+
+def test_a_part_beside_a_closure_is_priced_by_the_riders_who_could_still_use_it():
+    """Those bound for N are lost in any case."""
+    demand = [people("KL", "08:00", 100), people("KN", "08:00", 30)]
+    request = turning_pair(blockades=[closure("LM", "07:55", "09:30")], rules=PASSENGERS, demand=demand)
+    reporter = Reporter(replay := replay_of(request))
+    *_, wider = load_priced(replay, reporter.passengers.counting)
+    prices = [part.cancel_cost for part in wider.parts if part.train.id == "up"]
+    assert prices == [100 * 120, 1, 1]
+
+
+def test_a_plan_is_retimed_where_its_trains_have_diversions():
+    retimed = 0
+    for seed in range(10):
+        request = random_incident(seed, ("diversion",))
+        del request["rules"]["max_delay"]
+        request["rules"] |= PASSENGERS
+        reporter = Reporter(replay := replay_of(request))
+        waiting, _ = Openings(replay, reporter).waiting
+        for problem, cost in retimings(replay, lambda plan=waiting: plan, reporter.passengers.counting):
+            Search(problem, "compact", board := Board(), monotonic() + 600).run()
+            assert board.cost() <= cost + 1e-6, seed
+            retimed += any(part.train.detours for part in problem.parts)
+    assert retimed
