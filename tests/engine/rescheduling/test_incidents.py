@@ -14,6 +14,8 @@ from workers.race import race
 
 NO_CROSSOVER = {"crossover": False}
 PATIENT = {"max_delay": 60}
+A_WHILE = {"max_delay": 22}
+"""Enough for one train to clear the line, and a third of the model."""
 
 
 def tracks(result, name):
@@ -48,7 +50,7 @@ def test_with_crossovers_one_closed_track_costs_nothing(solve):
 def test_single_line_working_runs_from_crossover_to_crossover(solve):
     """Up is on down's line as far as M, where it arrives at 08:19. Down is 8 late at four events."""
     closed = [blockade("KL", "07:55", "09:00", tracks=1)]
-    result = solve(turning_pair(blockades=closed, stations={"L": NO_CROSSOVER}, rules=PATIENT))
+    result = solve(turning_pair(blockades=closed, stations={"L": NO_CROSSOVER}, rules=A_WHILE))
     assert (result.objective, tracks(result, "up")) == (32, [2, 2, 1])
     assert times(result, "down") == ["08:00-08:10", "08:19-08:27", "08:28-08:38"]
 
@@ -58,7 +60,7 @@ def test_trains_on_one_line_do_not_meet_at_a_station_without_a_crossover(solve):
     trains = [
         train(name, route, "08:00", "08:10", "08:11", "08:21") for name, route in (("a", "KLM"), ("b", "MLK"))
     ]
-    request = line("KLM", trains, [blockade("KM", "07:55", "09:00", tracks=1)], rules=PATIENT)
+    request = line("KLM", trains, [blockade("KM", "07:55", "09:00", tracks=1)], rules=A_WHILE)
     assert solve(request).objective == 0
     request["network"]["stations"][1] |= NO_CROSSOVER
     assert solve(request).objective == 4 * 21
@@ -66,7 +68,7 @@ def test_trains_on_one_line_do_not_meet_at_a_station_without_a_crossover(solve):
 
 def test_a_line_runs_on_through_a_section_that_is_listed_the_other_way_round(solve):
     request = turning_pair(
-        blockades=[blockade("KL", "07:55", "09:00", tracks=1)], stations={"L": NO_CROSSOVER}, rules=PATIENT
+        blockades=[blockade("KL", "07:55", "09:00", tracks=1)], stations={"L": NO_CROSSOVER}, rules=A_WHILE
     )
     request["network"]["sections"][1] |= {"from": "M", "to": "L"}
     result = solve(request)
