@@ -26,9 +26,10 @@ def breakdown_faults(
     if breakdown.station is not None and breakdown.station not in _route(train):
         message = f"Train {train.id!r} does not pass {breakdown.station!r}."
         yield Fault((*where, "station"), "not_on_route", message)
-    if breakdown.station is None and (breakdown.from_, breakdown.to) not in pairwise(_route(train)):
+    ends, legs = (breakdown.from_ or "", breakdown.to or ""), set(pairwise(_route(train)))
+    if breakdown.station is None and ends not in legs:
         message = f"Train {train.id!r} does not run from {breakdown.from_!r} to {breakdown.to!r}."
-        if (breakdown.to, breakdown.from_) in pairwise(_route(train)):
+        if ends[::-1] in legs:
             message += " It runs the other way: `from` is the station that it has left."
         yield Fault(where, "not_on_route", message)
     if now is not None and breakdown.at > now:

@@ -48,5 +48,6 @@ def descendants(process: psutil.Process) -> list[psutil.Process]:
             return process.children(recursive=True)
         for pid in pids:
             with suppress(psutil.Error):
-                found += [child := psutil.Process(int(pid)), *descendants(child)]
+                child = psutil.Process(int(pid))
+                found += [child, *descendants(child)]
     return found

@@ -182,7 +182,7 @@ def _keep(store: Store, day: str, pipe: Connection) -> None:
         order = fields and jobs.Order(*fields)
         if day:
             try:
-                warm_day(store, day, order and order.rules)
+                warm_day(store, day, order.rules if order else None)
             except Exception as error:  # The job will meet it too, and fail with it.
                 logger.debug("A day could not be prepared: %r", error)
             gc.freeze()

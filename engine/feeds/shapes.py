@@ -4,7 +4,6 @@ from array import array
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import pairwise
 from math import cos, inf, log, radians
 from statistics import median
@@ -64,7 +63,7 @@ def read_shapes(files: FeedFiles, wanted: Collection[str], assumptions: Assumpti
 
 def _read_points(files: FeedFiles, wanted: Collection[str]) -> dict[str, "array[float]"]:
     """By shape, each point's number, latitude and longitude in turn."""
-    points: dict[str, array[float]] = defaultdict(partial(array, "d"))
+    points: dict[str, array[float]] = defaultdict(lambda: array("d"))
     tidy = Remembered(clean)
     columns, count = ("shape_id", "shape_pt_sequence", "shape_pt_lat", "shape_pt_lon"), 0
     for row, (name, order, lat, lon) in files.rows("shapes.txt", columns, most=inf, as_written=True):

@@ -68,7 +68,7 @@ def toll_of(result: Result) -> Toll:
     if summary is None:
         return Toll()
     return Toll(
-        lost_minutes=passengers and passengers.lost_minutes,
+        lost_minutes=passengers.lost_minutes if passengers else None,
         estimated=bool(passengers and passengers.estimated),
         cancelled=len(summary.cancelled),
         short_turned=len(summary.short_turned),

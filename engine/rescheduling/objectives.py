@@ -8,8 +8,11 @@ from schemas.result import Relaxation
 
 def binds_recovery(request: Request) -> bool:
     """For `passengers`, τ3 is a rule only where the request states it."""
-    periods = (*request.blockades, *request.speed_restrictions, request)
-    return request.rules.objective == "trains" or any(period.recovery is not None for period in periods)
+    stated = [
+        request.recovery,
+        *(each.recovery for each in (*request.blockades, *request.speed_restrictions)),
+    ]
+    return request.rules.objective == "trains" or any(time is not None for time in stated)
 
 
 def models_cover(request: Request) -> bool:

@@ -189,7 +189,9 @@ class _Block:
 
     def add(self, row: Linear, limits: tuple[float, float]) -> Linear:
         when = self._when
-        sums = [(term,) for term in row if self.start <= when[term[0]] < self.end or term[0] in self._fixed]
+        sums: list[Linear] = [
+            (term,) for term in row if self.start <= when[term[0]] < self.end or term[0] in self._fixed
+        ]
         if len(sums) < len(row):
             sums.append(tuple(sorted(term for term in row if when[term[0]] < self.start)))
             sums.append(tuple(sorted(term for term in row if when[term[0]] >= self.end)))

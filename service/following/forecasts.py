@@ -40,7 +40,7 @@ def live_forecasts(store: Store, network_id: str | None, changed: dt.datetime) -
             state = watch.epoch, watch.serial, watch.published, changed
             if _forecasts.get(name, (None,))[0] != state:
                 scene = scene_of(store, DayKey(name, watch.date))
-                _forecasts[name] = state, scene and _forecast(scene, watch, changed)
+                _forecasts[name] = state, _forecast(scene, watch, changed) if scene else None
             found.append(_forecasts[name][1])
     return [forecast for forecast in found if forecast]
 

@@ -169,7 +169,8 @@ class Practice(Network):
             place = {"from": mishap.ends[0], "to": mishap.ends[1], "tracks": mishap.tracks}
             real = place | {"start": self.now, "end": Clock(mishap.end)}
             self.simulator.close(self.prepared.request({"blockades": [real]}).blockades[0])
-            told = {"end": str(Clock(mishap.told_end))} if (mishap.told_end or 0) > self.now else {}
+            told_end = mishap.told_end or 0
+            told = {"end": str(Clock(told_end))} if told_end > self.now else {}
             self._report(mishap, {"blockades": [place | told]})
             return
         train = mishap.train or self.simulator.some_train(self.chance)

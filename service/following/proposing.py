@@ -66,7 +66,7 @@ def submit_plan(scene: Scene, motive: Motive, transaction: Transaction, at_once:
     """
     desk, store, ticket = scene.desk, scene.store, Ticket(lifetime=PROPOSAL_KEPT_SECONDS)
     life = desk.unclosed[-1] if desk.unclosed else None
-    chain, notice = life and life.id, 0 if at_once else round(60 * scene.watch.settings.notice)
+    chain, notice = life.id if life else None, 0 if at_once else round(60 * scene.watch.settings.notice)
     own = (life.own if life else Trouble()).model_copy(update={"rules": scene.rules, "solve": scene.solve})
     start = None if scene.now is None else Clock(scene.now + notice)
     # Without a clock, the plan in force may be wrong from the first closure on.

@@ -82,8 +82,8 @@ def _situation(scene: Scene) -> Situation:
         feed=feed,
         incidents=[shown(life) for life in desk.unclosed],
         plan=plan and PlanInForce(**dict(plan)),
-        planning=desk.solving and desk.solving.id,
-        proposal=desk.offer and desk.offer.proposal,
+        planning=desk.solving.id if desk.solving else None,
+        proposal=desk.offer.proposal if desk.offer else None,
         to_do=tasks_of(desk, orders, now),
         pins=desk.pins,
     )

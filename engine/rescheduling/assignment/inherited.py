@@ -174,7 +174,7 @@ class Inherited:
         """By station index, the events whose past is not the timetable's, with the others of their calls."""
         day, partner = self.day, self._expected.partner
         legs = {leg for train in day.off_plan for leg in train.all_legs} | self._expected.flipped
-        upset = defaultdict(set)
+        upset: dict[int, set[int]] = defaultdict(set)
         for event in (2 * leg + end for leg in legs for end in (0, 1)):
             planned, timetabled = day.planned[event], event < 2 * day.planned_legs
             if day.happened[event]:

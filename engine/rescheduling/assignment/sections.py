@@ -61,7 +61,7 @@ class SectionFitter:
         start = min(times[2 * leg] for leg in touched) - margin
         end = max(times[2 * leg + 1] for leg in touched) + margin
         reach, plan = max(section.headway_same, section.headway_opposite), self.plan.sections[section.index]
-        inner, fringe = list(touched), []
+        inner, fringe = list(touched), list[int]()
         for leg in plan.legs[plan.spans.about(start - reach, end + reach)]:
             if runs[leg] and leg not in touched:
                 (inner if start <= times[2 * leg] and times[2 * leg + 1] <= end else fringe).append(leg)

@@ -37,7 +37,7 @@ class Cutting:
 
     def gaps(self, train: TrainFacts) -> list[tuple[int, int]]:
         """The stretches that are decided not to run, as first and last point."""
-        cancelled, found = self._decisions.made[Kind.RUNS], []
+        cancelled, found = self._decisions.made[Kind.RUNS], list[tuple[int, int]]()
         for leg in train.legs:
             if leg in cancelled:
                 found.append((found.pop()[0] if found and found[-1][1] == leg else leg, leg + 1))

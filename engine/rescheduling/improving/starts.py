@@ -163,7 +163,7 @@ class Starts:
             is_trapped = len(behind.closed_at(self.day.soonest[2 * ends[0]])) == behind.tracks
             wants_yard = policy.reach_at.get(self.day.station_of[2 * first].index, policy.reach) == TO_A_YARD
             if unstarted or station.yard or not (is_trapped or wants_yard):
-                self.cutting.cancel(train, *ends)
+                self.cutting.cancel(train, ends[0], ends[1])
 
     def _take_over(self, last: int) -> None:
         """An opposing train starts where this leg ends. It ends where this one's train starts again."""

@@ -77,8 +77,8 @@ class TrainWriter:
             trains[train.index] = self._written[train.index] = self._train(train, writer)
         for train in day.empties:
             if any(schedule.runs[leg] for leg in train.legs):
-                legs = [trusted(Leg, writer.fields(leg)) for leg in train.legs]
-                trains.append(TrainPlan(id=train.id, legs=legs, empty=True))
+                run = [trusted(Leg, writer.fields(leg)) for leg in train.legs]
+                trains.append(TrainPlan(id=train.id, legs=run, empty=True))
         return trains
 
     def _with_unit(self, train: TrainFacts, unit: str) -> TrainPlan:

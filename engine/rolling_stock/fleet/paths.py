@@ -41,11 +41,11 @@ class Paths:
             shifts = range(0, min(spare - slower[-1] + quickest[-1], MAX_PUT_OFF_SECONDS) + 1, 60)
             choices += [[run.departure + shift + time for time in slower] for shift in shifts]
         times = np.array(choices)
-        clashes = sum(self._on_section(*hop, times[:, n : n + 2]) for n, hop in enumerate(pairwise(route)))
-        clashes += sum(self._at_station(station, times[:, n]) for n, station in enumerate(route))
+        clashes = [self._on_section(*hop, times[:, n : n + 2]) for n, hop in enumerate(pairwise(route))]
+        clashes += [self._at_station(station, times[:, n]) for n, station in enumerate(route)]
         stops = [
             Stop.model_construct(station=station, arrival=Clock(time), departure=Clock(time), passing=True)
-            for station, time in zip(route, choices[int(np.argmin(clashes))], strict=True)
+            for station, time in zip(route, choices[int(np.argmin(sum(clashes)))], strict=True)
         ]
         stops[0].arrival = stops[-1].departure = None
         stops[0].passing = stops[-1].passing = False

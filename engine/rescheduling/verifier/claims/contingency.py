@@ -7,7 +7,8 @@ from engine.rescheduling.verifier.claims.passengers import cost_of, key_of, loss
 from engine.rescheduling.verifier.reading import read_retimings
 from engine.rescheduling.verifier.trains import check_journey
 from engine.rescheduling.verifier.verdict import TOLERANCE, Verdict
-from schemas.result import Contingency, Result, Retiming, Violation
+from schemas.demand import Retiming
+from schemas.result import Contingency, Result, Violation
 
 
 def check_contingency(verdict: Verdict, result: Result) -> None:
