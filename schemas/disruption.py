@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
-from schemas.base import NOT_BOOLEAN, Fault, Id, Input, Minutes, refuse
+from schemas.base import NOT_BOOLEAN, Fault, Id, Input, Minutes, Text, refuse
 from schemas.clock import Clock
-from schemas.network import MAX_TRACKS, TrackNumber
+from schemas.network import MAX_TRACKS, MAX_UNITS, TrackNumber
 from schemas.timetable import MAX_STOPS, MAX_TRAINS
 
 DEFAULT_RECOVERY_SECONDS = 3600
@@ -131,6 +131,14 @@ class Units(Input):
     unit_type: Id | None = None
 
 
+class StandingUnit(Input):
+    """A unit, by its name in the plans, that can work no train for a time."""
+
+    unit: Text
+    start: Clock
+    end: Clock
+
+
 class Breakdown(Input):
     """A train that cannot move, at a `station` or between `from` and `to`, and blocks its track."""
 
@@ -176,6 +184,10 @@ class State(Input):
     spare_units: list[Units] = Field(default_factory=list, max_length=1_000)
     failed_units: list[Units] = Field(default_factory=list, max_length=1_000)
     """Units that are at the station at `now` and cannot move again."""
+    standing_units: list[StandingUnit] = Field(
+        default_factory=list, max_length=MAX_UNITS, exclude_if=lambda units: not units
+    )
+    """Those that a shortage has set aside. A plan that needs one has a warning."""
     breakdowns: list[Breakdown] = Field(default_factory=list, max_length=50)
 
 

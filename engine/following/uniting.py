@@ -90,6 +90,7 @@ def _aftermath(own: Trouble, now: int) -> Trouble:
         state=State(
             spare_units=state.spare_units,
             failed_units=state.failed_units,
+            standing_units=state.standing_units,
             breakdowns=[each for each in state.breakdowns if each.unit == "withdrawn"],
         ),
     )

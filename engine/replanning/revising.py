@@ -145,6 +145,7 @@ def merged_stock_and_tracks(earlier: State, news: State) -> State:
         "tracks": _newest(earlier.tracks, news.tracks, lambda on: (on.train, on.from_, on.to)),
         "spare_units": _newest(earlier.spare_units, news.spare_units, lambda u: (u.station, u.unit_type)),
         "failed_units": _newest(earlier.failed_units, news.failed_units, lambda u: (u.station, u.unit_type)),
+        "standing_units": _newest(earlier.standing_units, news.standing_units, lambda u: u.unit),
         "breakdowns": [*news.breakdowns, *filter(stands, earlier.breakdowns)],
     }
     return _state(fields)

@@ -27,7 +27,7 @@ from engine.rescheduling.racing.openings import Openings
 from engine.rescheduling.racing.racers import Racers
 from engine.rescheduling.racing.standings import Standings
 from engine.rescheduling.report import Reporter
-from engine.rescheduling.report.warnings import list_warnings
+from engine.rescheduling.report.warnings import list_warnings, standing_units_at_work
 from engine.rescheduling.search import Effort
 from schemas.request import MODEL_NAMES, Request
 from schemas.result import Clash, Notice, Progress, Result, Timing
@@ -142,7 +142,8 @@ class Referee:
         progress, status = standings.progress(), standings.status
         if status == "infeasible" and self.request.rules.relax and self.clash is None:
             status = "unknown"  # Time ran out while the rules were being loosened.
-        return (standings.best.result if standings.best else Result(status="unknown")).model_copy(
+        best = standings.best.result if standings.best else Result(status="unknown")
+        return best.model_copy(
             update={
                 "status": status,
                 "bound": progress.bound,
@@ -150,7 +151,7 @@ class Referee:
                 "models": progress.models,
                 "timeline": progress.timeline,
                 "clash": self.clash,
-                "warnings": self._warnings,
+                "warnings": [*standing_units_at_work(day, best), *self._warnings],
                 "now": day.grid.clock(day.now),
                 "recovery": day.grid.clock(day.recovery),
                 "timing": Timing(

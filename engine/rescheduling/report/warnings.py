@@ -6,7 +6,7 @@ from engine.rescheduling.assignment.inherited import Inherited
 from engine.rescheduling.facts.day import Day
 from engine.rescheduling.facts.notices import incident_notices
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
-from schemas.result import Notice
+from schemas.result import Notice, Result
 
 MAX_WARNINGS = 200
 
@@ -26,6 +26,25 @@ def list_warnings(inherited: Inherited) -> list[Notice]:
         )
         return [*notices[:MAX_WARNINGS], more]
     return notices
+
+
+def standing_units_at_work(day: Day, result: Result) -> Iterator[Notice]:
+    """The units that a shortage has set aside, and that this plan has given a train all the same."""
+    standing = {each.unit: each for each in day.request.state.standing_units}
+    for working in result.rolling_stock.workings if standing else ():
+        if (aside := standing.get(working.unit)) is None:
+            continue
+        since = max(aside.start, day.grid.clock(day.now))
+        if run := next((run for run in working.runs if since <= run.departure < aside.end), None):
+            place = day.station_named[run.from_].name
+            message = (
+                f"Train {day.name(day.train_named[run.train])} needs unit {working.unit} at {place} at "
+                f"{run.departure}, which was to stand until {aside.end}. If it cannot run, cancel the train, "
+                "or report the unit in `state.failed_units`."
+            )
+            yield Notice(
+                kind="standing_unit", message=message, place=place, trains=[run.train], time=run.departure
+            )
 
 
 def _of_wait(day: Day, departure: int) -> Notice:

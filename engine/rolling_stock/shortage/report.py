@@ -10,6 +10,7 @@ from engine.rescheduling.facts.schedule import as_stated
 from engine.rescheduling.prepared import PreparedDay
 from schemas.clock import Clock
 from schemas.demand import Flow
+from schemas.disruption import StandingUnit, State
 from schemas.reduction import FreedUnits, KeptTrain, ReductionRequest, ReductionResult
 from schemas.request import Request, Rules
 from schemas.result import Notice, Result, Working
@@ -115,6 +116,10 @@ def describe(
                 )
             )
     freed = idle_units(asked, incident, plan) or []
+    window = {"start": asked.shortages()[0].start, "end": asked.shortages()[0].end}
+    standing = [StandingUnit(unit=unit, **window) for units in freed for unit in units.units]
+    state = State.model_validate(incident.state.model_dump(exclude_unset=True) | {"standing_units": standing})
+    incident = incident.model_copy(update={"state": state})
     proven = count.lost_minutes <= SAME_WITHIN
     estimate = "There is no demand, so it is estimated from the timetable, and so is every passenger figure."
     return ReductionResult(

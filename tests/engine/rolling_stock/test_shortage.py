@@ -7,14 +7,17 @@ from pydantic import ValidationError
 
 from engine.passengers.losses import losses_of
 from engine.planning.deadline import Deadline
+from engine.replanning.revising import revise
 from engine.rescheduling.verifier import verify
 from engine.rolling_stock.reduction.line import Point, read_line
 from engine.rolling_stock.reduction.passengers import Passengers
 from engine.rolling_stock.reduction.search import reduce_service
 from engine.rolling_stock.shortage.search import plan_shortage
+from schemas.incident import Revision
 from schemas.plan import Leg, TrainPlan
 from schemas.reduction import ReductionRequest
 from schemas.request import Request
+from workers.race import race
 from workers.rolling_stock import run_reduction
 
 SHORT = {"units": 1, "start": "07:00", "end": "08:00"}
@@ -68,6 +71,21 @@ def test_a_spare_unit_costs_nothing_and_a_named_station_is_kept_to(branch_line):
     free, named = (reduced(branch_line, short=SHORT | more) for more in ({}, {"station": "kelm"}))
     assert (free.status, free.cancelled, free.freed[0].station) == ("optimal", [], "M")
     assert (named.freed[0].station, bool(named.cancelled)) == ("K", True)
+
+
+def test_a_revision_that_needs_a_standing_unit_says_so(branch_line):
+    """Moor's extra unit is the missing one. A revision wants it when the 07:00 from Kelm is late."""
+    branch_line["network"]["stations"][2]["units"] = 1
+    result = reduced(branch_line, short=SHORT)
+    incident = Request(**branch_line | result.incident)
+
+    def warnings(**news):
+        revision = Revision(now="07:01", rules={"objective": "trains"}, **news)
+        return race(revise(incident, revision, result.plan.trains).request).warnings
+
+    assert warnings() == []
+    [warning] = warnings(state={"delays": [{"train": "KM700", "station": "M", "minutes": 20}]})
+    assert (warning.kind, warning.trains) == ("standing_unit", ["MK730"])
 
 
 def test_only_the_named_trains_are_given_up(branch_line):
