@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from heapq import nlargest
 from math import exp
 
+import numpy as np
+
 from schemas.clock import Clock
 from schemas.demand import Flow
 from schemas.timetable import Railway
@@ -17,6 +19,8 @@ from schemas.timetable import Railway
 HOUR = 3600
 RIDERS_PER_TRAIN = 300
 """Boardings over the whole journey of an average train. It sets the scale, and no choice between plans."""
+FEWEST_A_TRAIN, MOST_A_TRAIN, SIZING_ROUNDS = 0.2, 80, 5
+"""The people of one pair of stations, for each of its trains."""
 PERIODS = ((0, 7, 0.6, 0.5), (7, 10, 1.6, 0.5), (10, 16, 0.7, 0), (16, 19, 1.6, -0.5), (19, 48, 0.5, -0.3))
 """From and to which hour; how full trains are; and how strongly people head for the busier station."""
 TYPICAL_MINUTES = 25
@@ -47,15 +51,28 @@ def estimate_demand(railway: Railway) -> list[Flow]:
         pull = draw[start] * draw[end] * pair.share * distance * exp(-distance) + 1e-9
         from_station[start].append((pull, end))
     most = max(4, MAX_FLOWS // (len(PERIODS) * max(1, len(from_station))))
-    kept = [(start, end, pull) for start, own in from_station.items() for pull, end in nlargest(most, own)]
+    kept = {(start, end): pull for start, own in from_station.items() for pull, end in nlargest(most, own)}
     trains = sum(not train.empty for train in railway.timetable.trains)
-    scale = RIDERS_PER_TRAIN * trains / (sum(pull for _, _, pull in kept) or 1)
     return [
         Flow.model_construct(from_=start, to=end, start=Clock(since), end=Clock(until), passengers=people)
-        for start, end, pull in kept
+        for (start, end), daily in zip(kept, _sized(kept, pairs, RIDERS_PER_TRAIN * trains), strict=True)
         for since, until, share in _over_the_day(pairs[start, end].departures, draw[start], draw[end])
-        if (people := round(pull * scale * share, 3))
+        if (people := round(daily * share, 3))
     ]
+
+
+def _sized(
+    pulls: dict[tuple[str, str], float], pairs: dict[tuple[str, str], _Pair], total: float
+) -> list[float]:
+    """People a day for each pair. No operator runs trains that are far too full, or that nobody uses."""
+    trains = np.array([len(pairs[pair].departures) * pairs[pair].share for pair in pulls])
+    people = np.array(list(pulls.values()))
+    most = max(
+        MOST_A_TRAIN, 3 * total / (trains.sum() or 1)
+    )  # A short line has few pairs to fill its trains.
+    for _ in range(SIZING_ROUNDS):
+        people = np.clip(people * total / (people.sum() or 1), FEWEST_A_TRAIN * trains, most * trains)
+    return list(people.tolist())
 
 
 def _through_services(railway: Railway) -> tuple[dict[tuple[str, str], _Pair], dict[str, float]]:

@@ -94,3 +94,16 @@ def test_the_estimate_follows_the_trains():
     users = {name: sum(f.passengers for f in flows if name in (f.from_, f.to)) for name in "LMN"}
     assert users["M"] > 2 * users["L"] > 0 == users["N"]
     assert all(flow.from_ < flow.to for flow in flows)
+
+
+def test_the_one_train_between_two_hubs_is_not_filled_with_thousands():
+    """Sixty trains run from each of K and V into its own suburbs, and one from K to V."""
+    stations = "PONMLKVWXYZA"
+    trains = [
+        train(f"{route}{start}", route, *(start + 2 * ((event + 1) // 2) for event in range(10)))
+        for route in ("KLMNOP", "VWXYZA")
+        for start in range(360, 960, 10)
+    ]
+    request = line(stations, [*trains, train("express", "KV", "08:00", "08:25")])
+    flows = estimate_demand(Request.model_validate(request))
+    assert 0 < sum(flow.passengers for flow in flows if (flow.from_, flow.to) == ("K", "V")) <= 80
