@@ -6,6 +6,7 @@ from typing import NamedTuple
 from engine.dispatch.journeys import is_added
 from engine.dispatch.wording import train_name
 from engine.readers.text import printable
+from engine.rescheduling.objectives import binds_recovery
 from schemas.demand import Losses, PassengerReport
 from schemas.request import Request
 from schemas.result import Contingency, Result, Summary
@@ -39,7 +40,7 @@ def _sections(request: Request, result: Result) -> Iterator[Section]:
     yield Section("Breakdowns", list(_breakdowns(request, names)))
     yield Section("Warnings", [warning.message for warning in result.warnings], "yellow")
     if result.summary and result.has_plan:
-        yield Section("Effect", list(_effect(result.summary)))
+        yield Section("Effect", list(_effect(request, result.summary)))
         if result.passengers:
             title = (
                 "Passengers (estimates: no demand was given)" if result.passengers.estimated else "Passengers"
@@ -75,7 +76,7 @@ def headline(request: Request, result: Result) -> str:
         return f"Plan with relaxed rules ({result.status}), verified: {cost}."
     if result.status == "optimal":
         return f"Optimal plan, verified: {cost}."
-    bound = "" if result.bound is None else f"; no plan costs less than {figure(result.bound)}"
+    bound = f"; no plan costs less than {figure(result.bound)}" if result.bound else ""
     return f"Feasible plan, verified but not proven best: {cost}{bound}."
 
 
@@ -84,7 +85,8 @@ def _blockades(request: Request, names: dict[str, str]) -> Iterator[str]:
         place = " – ".join(names[end] for end in (blockade.from_, blockade.to, blockade.station) if end)
         numbers = ", ".join(map(str, sorted(blockade.closes(0))))
         closed = f"track {numbers}" if numbers else "all tracks"
-        yield f"{place}: {closed} closed {blockade.start}–{blockade.end}, recovery by {blockade.recovered}"
+        recovery = f", recovery by {blockade.recovered}" if binds_recovery(request) else ""
+        yield f"{place}: {closed} closed {blockade.start}–{blockade.end}{recovery}"
 
 
 def _breakdowns(request: Request, names: dict[str, str]) -> Iterator[str]:
@@ -149,7 +151,7 @@ def _totals(summary: Summary) -> str:
     return f"{cancelled} running min cancelled, {delay} min of delay over all arrivals and departures"
 
 
-def _effect(summary: Summary) -> Iterator[str]:
+def _effect(request: Request, summary: Summary) -> Iterator[str]:
     groups = {
         "cancelled": summary.cancelled,
         "short-turned": summary.short_turned,
@@ -161,7 +163,8 @@ def _effect(summary: Summary) -> Iterator[str]:
     yield f"Trains: {counts or 'all run as planned'}"
     if summary.cancelled_minutes or summary.delay_minutes:
         yield _totals(summary)
-    if causes := [f"{cause.replace('_', ' ')} {figure(cost)}" for cause, cost in summary.cost if cost]:
+    causes = [f"{cause.replace('_', ' ')} {figure(cost)}" for cause, cost in summary.cost if cost]
+    if causes and request.rules.objective == "trains":
         yield f"Cost: {' + '.join(causes)}"
 
 

@@ -22,7 +22,7 @@ class ProgressLines:
 
     def show(self, progress: Progress) -> None:
         plan = "no plan yet" if progress.objective is None else f"best plan {figure(progress.objective)}"
-        line = plan if progress.bound is None else f"{plan}, bound {figure(progress.bound)}"
+        line = f"{plan}, bound {figure(progress.bound)}" if progress.bound else plan
         if line != self._shown or progress.seconds - self._when >= QUIET_SECONDS:
             self._shown, self._when = line, progress.seconds
             racing = ", ".join(model.name for model in progress.models if model.status == "running")
