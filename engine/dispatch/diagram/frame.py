@@ -1,5 +1,6 @@
 """Which stations and times a diagram shows, and where on the sheet each falls."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -23,6 +24,9 @@ LONGEST_TAIL_SECONDS = 3600
 MARGIN_SECONDS = 20 * 60
 ROW_PIXELS = (15, 14, 13, 12, 11, 5)
 """The least distance between two stations: the first that fits the height. At the last, not all are named."""
+_WORD_FOR_STATION = re.compile(
+    r"^(?:gare de|estaci[oó]n(?: de)?|stazione(?: di)?|bahnhof) (?=.)| (?:station|bahnhof)$", re.IGNORECASE
+)
 BLOCKED_PIXELS = 32
 """The least for a blocked section, where most happens."""
 
@@ -139,7 +143,9 @@ def period_in(plan: Plan, view: View) -> tuple[int, int]:
 
 
 def station_name(plan: Plan, station: str, view: View) -> str:
-    return label(plan.request.network.station_by_id[station].label, min(36, max(12, view.width // 36)))
+    """A name that is too long first loses its word for "station"."""
+    name, most = plan.request.network.station_by_id[station].label, min(36, max(12, view.width // 36))
+    return label(name if len(name) <= most else _WORD_FOR_STATION.sub("", name), most)
 
 
 def lay_out(plan: Plan, view: View, above: float, below: float) -> Frame:

@@ -18,7 +18,8 @@ def read_loads(data: bytes, name: str, network: Network, *, encoding: str | None
     rows = read_table(data, name, ["start", "from", "to", "passengers"], aliases=_ALIASES, encoding=encoding)
     if not 0 < len(rows) <= MAX_LOADS:
         raise TableError(name, f"Expected 1 to {MAX_LOADS:,} rows of loads, not {len(rows):,}.")
-    ids = Stations(network).settle({row.text(end): row for row in reversed(rows) for end in ENDS})
+    stations, names = Stations(network), {row.text(end) for row in rows for end in ENDS}
+    ids = {name: min(found) if len(found := stations.named(name)) == 1 else name for name in names}
     loads = [
         Load.model_construct(
             start=row.clock("start"),

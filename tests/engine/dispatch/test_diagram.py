@@ -133,3 +133,8 @@ def test_moments_close_together_keep_their_names_and_lose_their_seconds(plan_of,
         "Start 06:55",
         *named,
     ]
+
+
+def test_a_long_name_loses_its_word_for_station_before_it_is_cut(document, plan_of, on_time):
+    document["network"]["stations"][1]["name"] = "California Avenue Station"
+    assert "California Avenue" in Drawing(plan_of(*on_time), width=700).stations.values()
