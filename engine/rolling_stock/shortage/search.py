@@ -142,7 +142,7 @@ class _Search:
         lost = self.lost_anyway + self.more_lost(baseline.cancelled) if baseline else None
         cancelled = [self.day.trains[train].id for train in sorted(baseline.cancelled)] if baseline else []
         described = describe(self.request, self.prepared, request, result, self.lost_anyway, lost)
-        if best[0] is baseline and deadline.passed():
+        if best[0] is baseline and deadline.passed() and described.status != "optimal":
             message = "Time ran out before anything better than the emptiest workings was found."
             described.notices.append(Notice(kind="time_limit", message=message))
         return described.model_copy(update={"baseline_cancelled": cancelled, "baseline_runs": bool(usual)})
