@@ -23,7 +23,9 @@ $(NODE_TOOLS): package.json
 demo: install
 	$(BIN)/railmend demo
 
+# The tests start many processes, each of which would compile the source under PYTHONDONTWRITEBYTECODE.
 test: install $(NODE_TOOLS)
+	$(BIN)/python -m compileall -q engine railmend schemas service workers
 	$(BIN)/$(PYTEST) $(TESTS)
 
 # Every `>=` in pyproject.toml becomes `==`.

@@ -170,6 +170,8 @@ def simulated_day(day: Practice, end: int, given: argparse.Namespace) -> bool:
     if given.run == "day":  # One round of mishaps, in the morning.
         day.expect(draw_mishaps(day.prepared.railway, given.seed, max(start, 6 * 3600), min(end, 11 * 3600)))
     counts, faults = work(day, end, given.verbose)
+    if given.run == "quiet" and counts["proposals"] > (end - start) / 3600:
+        faults.append("everyday delays brought more than one proposal an hour")
     lost, (everyday, in_order, first_come) = lost_minutes(day, day.simulator), only_waiting(day, given.seed)
     faults += [f"{key.train} was sent onto a closed track at {key.from_}" for key in day.simulator.signalled]
     print(f"{day.id}, {start}–{end}: {lost:,.0f} minutes lost, {everyday:,.0f} by everyday delays alone")

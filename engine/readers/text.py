@@ -53,3 +53,8 @@ def _marked(data: bytes) -> str | None:
 def printable(text: str) -> str:
     """One line that cannot steer a terminal: control characters are spelt out, as in `\\x1b`."""
     return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def counted(count: int, noun: str) -> str:
+    """As in `1 train` and `1,112 trains`."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from engine.readers.text import counted
 from service.cli.terminal import note, refuse, say
 
 if TYPE_CHECKING:
@@ -117,8 +118,8 @@ def _write_corrections(imported: "Imported", folder: Path) -> None:
 def _report(imported: "Imported", tell: Callable[[str], None]) -> None:
     network, timetable = imported.railway.network, imported.railway.timetable
     day = f" on {timetable.date}" if timetable.date else ""
-    sizes = f"{len(network.stations):,} stations, {len(network.sections):,} sections"
-    tell(f"Imported {sizes} and {len(timetable.trains):,} trains{day}.")
+    sizes = f"{counted(len(network.stations), 'station')}, {counted(len(network.sections), 'section')}"
+    tell(f"Imported {sizes} and {counted(len(timetable.trains), 'train')}{day}.")
     tell("Assumed (--write-corrections gives the tables in which to correct it):")
     for assumption in imported.assumptions:
         tell(f"  - {assumption.message}")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from engine.readers.text import counted
 from service.cli.demand import NO_DEMAND, DemandFiles, takes_demand
 from service.cli.files import EncodingOption, RequestFile, as_model, read_document
 from service.cli.solved import RAILWAY, read_solved
@@ -271,9 +272,8 @@ def _revised(
 
 
 def _report_live(request: "Request", live: "LiveReport", as_json: bool) -> None:
-    note(
-        f"Live state at {request.now}: {live.matched} trips matched, {live.unmatched_count} reports not used."
-    )
+    matched, unused = counted(live.matched, "trip"), counted(live.unmatched_count, "report")
+    note(f"Live state at {request.now}: {matched} matched, {unused} not used.")
     for unmatched in live.unmatched[:UNMATCHED_LINES]:
         note(f"  {unmatched.message}")
     if live.unmatched_count > UNMATCHED_LINES:

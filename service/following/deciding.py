@@ -13,7 +13,7 @@ from engine.replanning.headlines import figures_of
 from schemas.clock import Clock
 from schemas.incident import IncidentSummary
 from schemas.result import Notice
-from service.following.proposing import to_give, to_take_back
+from service.following.proposing import tally_of, to_give, to_take_back
 from service.following.records import Records
 from service.following.scene import Scene
 from service.following.situation import orders_for
@@ -61,7 +61,7 @@ class Decision:
         missing = [what for decided in self._decided() for what in lacking(self.request, decided, since)]
         for what in missing:
             yield Notice(kind="contradicts", message=f"It does not allow for {what}.")
-        course = scene and scene.course_of(self.incident.id, self.alternative)
+        course = scene.course_of(self.incident.id, self.alternative) if scene else None
         if scene is None or course is None:
             return
         desk = scene.desk
@@ -169,7 +169,7 @@ class Decision:
         desk.ticks = {key: tick for key, tick in desk.ticks.items() if key in kept}
         if scene.now is not None:
             desk.doubted |= dict.fromkeys(scene.course.shortened, scene.now + DOUBTED_SECONDS)
-        desk.note("accepted", f"{len(new)} new orders, {len(revoked)} revoked.", moment, job_id)
+        desk.note("accepted", tally_of(orders), moment, job_id)
         incidents = [life.id for life in desk.unclosed]
         entry = Acceptance(incidents=incidents, new=new, revoked=revoked, toll=toll_of(self.result))
         if incidents:

@@ -11,11 +11,12 @@ from engine.following.desk import Basis, Motive, Solving, Trouble
 from engine.following.findings import deadline_of
 from engine.following.uniting import others_of, united
 from engine.following.weighing import carried_on, harm_of, harm_of_result
+from engine.readers.text import counted
 from engine.replanning.headlines import figures_of, title_of
 from engine.rescheduling.admission import admit
 from engine.rescheduling.prepared import PreparedDay
 from schemas.clock import Clock
-from schemas.dispatch import Order
+from schemas.dispatch import Order, Orders
 from schemas.incident import Notes
 from schemas.request import Request
 from schemas.result import Result
@@ -121,6 +122,16 @@ def to_take_back(revoked: list[Order]) -> list[Order]:
     return [order for order in revoked if not order.knock_on]
 
 
+def tally_of(orders: Orders) -> str:
+    return (
+        f"{counted(len(to_give(orders.orders)), 'new order')}, {len(to_take_back(orders.revoked))} revoked."
+    )
+
+
+def orders_proposed(scene: Scene, job_id: str) -> Orders:
+    return orders_for(scene.store, job_id, earlier=scene.desk.plan if scene.in_force else None)
+
+
 def harm_of_carrying_on(scene: Scene, job_id: str, course: Course | None = None) -> float:
     """Every plan of one solve has the same past, so its first will do, while the search goes on."""
     store = scene.store
@@ -136,9 +147,9 @@ def harm_of_carrying_on(scene: Scene, job_id: str, course: Course | None = None)
 
 def proposal_of(scene: Scene, solving: Solving, result: Result) -> tuple[Proposal, float]:
     """And what it gains against keeping every train in the order of the plan in force."""
-    store, plan = scene.store, scene.desk.plan
+    store = scene.store
     request, prepared = request_of(store, solving.id), prepared_of(store, solving.id)
-    orders = orders_for(store, solving.id, earlier=plan if scene.in_force else None)
+    orders = orders_proposed(scene, solving.id)
     new, revoked = to_give(orders.orders), to_take_back(orders.revoked)
     proposal = Proposal(
         id=solving.id,

@@ -16,7 +16,7 @@ from engine.following.life import keep_closed, notice_moving
 from engine.following.policy import QUIET_SECONDS, RECHECK_SECONDS, left_open, motive_to_plan, worth_proposing
 from schemas.clock import Clock
 from schemas.job import ENDED
-from service.following.proposing import proposal_of, submit_plan
+from service.following.proposing import orders_proposed, proposal_of, submit_plan, tally_of
 from service.following.records import DayKey, Records
 from service.following.scene import Scene
 from service.plans import result_of
@@ -59,7 +59,7 @@ def review(
         done = atomically(store.redis, deed, essential=True)
     for job_id in done.unwanted:
         call_off(store, job_id)
-    return done.desk.solving and done.desk.solving.id
+    return done.desk.solving.id if done.desk.solving else None
 
 
 def give_up(store: Store, key: DayKey) -> None:
@@ -176,8 +176,8 @@ class _Review:
             return
         desk.offer, desk.quiet_until = Offer(proposal=proposal, solved=solving), now + QUIET_SECONDS
         desk.examined = left_open(desk.examined)
-        count = f"{len(proposal.new) + proposal.routing} new orders, {len(proposal.revoked)} revoked"
-        desk.note("proposed", f"{count}. {proposal.message}", scene.moment(), proposal.id)
+        message = f"{tally_of(orders_proposed(scene, proposal.id))} {proposal.message}"
+        desk.note("proposed", message, scene.moment(), proposal.id)
         scene.store.announce(INCIDENTS.name, proposal.id, "proposed", self.transaction)
         scene.store.count(PROPOSALS.count(scene.key.network_id, proposal.reason), self.transaction)
 

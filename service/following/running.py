@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from time import monotonic, sleep
 
+from engine.readers.text import counted
 from schemas.situation import Situation
 from service.following.practice import Network, Practice, Refused, captures
 
@@ -32,9 +33,8 @@ class _Commentary:
                 self._told.add(item.id)
                 self._say(f"{situation.now} {item.message}")
         if self._accept and (proposal := situation.proposal) and network.accept(situation):
-            self._say(
-                f"{situation.now} Accepted: {len(proposal.new)} new orders, {len(proposal.revoked)} revoked."
-            )
+            new = counted(len(proposal.new), "new order")
+            self._say(f"{situation.now} Accepted: {new}, {len(proposal.revoked)} revoked.")
         undecided = not self._accept and (situation.proposal or situation.planning)
         self._proposed = (self._proposed or monotonic()) if undecided else None
         return situation
@@ -73,7 +73,8 @@ def replay_folder(
         except Refused as refusal:
             say(f"The message of {made:%Y-%m-%d %H:%M:%S} UTC is refused. {refusal}")
             continue
-        say(f"{receipt.now} {receipt.matched} trips matched, {receipt.unmatched_count} reports unused.")
+        matched, unused = counted(receipt.matched, "trip"), counted(receipt.unmatched_count, "report")
+        say(f"{receipt.now} {matched} matched, {unused} unused.")
         commentary.look(wait=not speed)
     if last is None:
         raise Refused(f"{folder} holds no message of trip updates or vehicle positions.")

@@ -1,6 +1,7 @@
 import datetime as dt
 import json
 import time
+from itertools import pairwise
 
 import pytest
 from google.protobuf.json_format import MessageToJson
@@ -94,6 +95,8 @@ def test_an_incident_lives_from_its_report_to_its_close(follow):
         *("opened", "proposed", "accepted", "overran", "proposed", "accepted"),
         *("reopened", "proposed", "accepted", "closed"),
     ]
+    for proposed, accepted in pairwise(report["timeline"]):
+        assert proposed["kind"] != "proposed" or proposed["message"].startswith(accepted["message"])
     assert report["plans_accepted"] == 3 and report["ordered"] and report["revoked"]
     assert report["cost"]["lost_minutes"] > 0 and report["cost"]["estimated"]
     situation = network.settle()
