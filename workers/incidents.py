@@ -33,6 +33,8 @@ GIVEN_PLAN = "given"
 """The field of a job that was posted with a verified plan as its result, and needs no race."""
 PLAN_SECONDS = 0.5
 """The first plan is stored at once, and better ones no more often than this."""
+QUICK_SECONDS = 0.15
+"""Most races are over by then, and should not wait for their progress to be stored."""
 
 
 class _Differences(Storage):
@@ -110,6 +112,10 @@ def _run(request: Request, attempt: Attempt) -> Result:
         if plan.status != "optimal":
             show_plan()
 
+    def show_progress(progress: Progress) -> None:
+        if progress.seconds > QUICK_SECONDS:
+            attempt.show_progress(progress)
+
     def should_stop() -> bool:
         show_plan()
         return attempt.should_stop()
@@ -122,7 +128,7 @@ def _run(request: Request, attempt: Attempt) -> Result:
     return race(
         request.model_copy(update={"solve": left}),
         on_plan=take_plan,
-        on_progress=attempt.show_progress,
+        on_progress=show_progress,
         should_stop=should_stop,
         start_from=packing.read_result(store, attempt.earlier_result) if attempt.earlier_result else None,
         prepared=prepared_day(store, Header.of(attempt.stored_request).source),
