@@ -2,6 +2,7 @@
 
 Each revision moves `now` on, sixty of them report one more late train, and every tenth is accepted. It
 exits with 1 if a revision writes 100 kB, anything grows over the last third, or the plan in force is lost.
+What a revision writes is the growth of the append-only file meanwhile, the service's chores included.
 """
 
 import json
@@ -90,13 +91,15 @@ def main(revisions: int, path: Path) -> int:
         written, samples, planned = [], [], 0
         for number in range(1, revisions + 1):
             now = START + (END - START) * number // revisions // 60 * 60
-            before = redis.info("stats")["total_net_input_bytes"]
+            before = redis.info("persistence")
             answer = http.post(
                 f"{first}/revisions",
                 json=news(railway, now, number % max(1, revisions // LATE_TRAINS) == 0, chance),
                 headers=WAIT,
             ).raise_for_status()
-            written.append(redis.info("stats")["total_net_input_bytes"] - before)
+            after = redis.info("persistence")
+            if after["aof_base_size"] == before["aof_base_size"]:  # Else the file has been rewritten.
+                written.append(after["aof_current_size"] - before["aof_current_size"])
             planned += (has_plan := answer.json()["figures"]["objective"] is not None)
             if number % 10 == 0 and has_plan:
                 in_force = answer.headers["Location"]
@@ -110,7 +113,7 @@ def main(revisions: int, path: Path) -> int:
         history = int(redis.get("railmend:history-bytes")) / len(
             http.get(f"{first}/revisions").json()["items"]
         )
-    print(f"Sent to Redis for a revision: {mean(written) / 1000:.0f} kB, at most {max(written) / 1000:.0f}")
+    print(f"Written for a revision: {mean(written) / 1000:.0f} kB, at most {max(written) / 1000:.0f}")
     print(f"Kept for each: {history / 1000:.0f} kB. The plan in force is {'kept' if is_kept else 'LOST'}.")
     print(f"Revisions with a plan: {planned:,} of {revisions:,}")
     third, growing = len(samples) // 3, False
