@@ -230,6 +230,8 @@ class SolvedIncident(Result):
 
     incident: dict[str, Any] | None = None
     """The whole request, but for `network` and `timetable`."""
+    day_before: bool = Field(default=False, exclude_if=lambda before: not before)
+    """The plan is for the day before the timetable's, as a live message spoke of that night's trains."""
     live: LiveReport | None = None
     changes: Changes | None = None
 

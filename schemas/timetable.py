@@ -149,6 +149,8 @@ class Timetable(Input):
     date: Date | None = None
     timezone: TimeZone | None = None
     trains: list[Train] = Field(max_length=MAX_TRAINS)
+    same_day_before: bool = Field(default=False, exclude_if=lambda same: not same)
+    """The same trains ran the day before, so `railmend solve` can plan one of those that is still out."""
 
     @model_validator(mode="wrap")
     @classmethod

@@ -120,7 +120,7 @@ def import_gtfs(
             assumptions.add(
                 "night_trains", sentence if earlier else "Trains of later days are added", course.id
             )
-    return assemble(
+    imported = assemble(
         trains.courses,
         list(patterns.values()),
         places,
@@ -132,6 +132,9 @@ def import_gtfs(
         trace(drawn, shapes, distances, places),
         trains.quick_turns,
     )
+    if days[-1] == date and {trip.id for trip in running[date - dt.timedelta(days=1)]} == today:
+        imported.railway.timetable.same_day_before = True
+    return imported
 
 
 def _without(

@@ -12,7 +12,8 @@ from engine.feeds.gtfs_calendar import read_calendar
 from engine.feeds.gtfs_files import open_feed
 from engine.feeds.gtfs_trips import choose_routes, read_routes, read_trips
 from schemas.clock import day_start
-from schemas.timetable import Timetable
+from schemas.disruption import DEFAULT_RECOVERY_SECONDS
+from schemas.timetable import Timetable, Trip
 
 SMALL_HOURS_SECONDS = 8 * 3600
 """No train of the day before is looked for after this time of the morning."""
@@ -35,6 +36,37 @@ def nearest_day(feed: bytes, day: dt.date, routes: Sequence[str], encoding: str 
     served = (each for each in days if services & calendar.services_on(each))
     nearest = list(islice(served, 7))
     return min(nearest, key=lambda each: each != day and each.weekday() >= SATURDAY, default=day)
+
+
+def day_before(timetable: Timetable) -> Timetable:
+    """Of a timetable that is the `same_day_before`."""
+    day = dt.timedelta(days=1)
+
+    def earlier(trip: Trip) -> Trip:
+        return trip.model_copy(update={"start_date": trip.start_date and trip.start_date - day})
+
+    trains = [
+        train.model_copy(
+            update={
+                "trip": train.trip and earlier(train.trip),
+                "other_trips": [*map(earlier, train.other_trips)],
+            }
+        )
+        for train in timetable.trains
+    ]
+    date = timetable.date and timetable.date - day
+    return timetable.model_copy(update={"date": date, "trains": trains, "same_day_before": False})
+
+
+def is_of_last_night(made: dt.datetime, timetable: Timetable) -> bool:
+    """Whether a live message came in the timetable's small hours, while the day before had trains out."""
+    date, zone = timetable.date, timetable.timezone
+    if not (
+        date and zone and abs(made.year - date.year) < 2 and made.astimezone(ZoneInfo(zone)).date() == date
+    ):
+        return False
+    recovered = made + dt.timedelta(seconds=DEFAULT_RECOVERY_SECONDS)
+    return day_of(made, recovered, zone, lambda _: timetable, LATE_AT_NIGHT_SECONDS) < date
 
 
 def day_of(

@@ -105,6 +105,7 @@ def solve(
 
     from engine.dispatch.orders import orders_of
     from engine.dispatch.wording import train_name
+    from engine.feeds.service_days import day_before
     from engine.replanning.changes import changes_between
     from engine.rescheduling.admission import admit
     from schemas.incident import SolvedIncident
@@ -142,6 +143,13 @@ def solve(
             request_file, read_document(request_file, encoding), Request, None if adds else admit
         )
     request, live = demand.onto(request, encoding), None
+    on_eve = bool(earlier and earlier.day_before)
+    # A clock time that the user gives is on the file's day, unless it is written as in 24:10.
+    in_own_day = replan or news or any(not time.startswith(("24:", "25:")) for time in (start, now) if time)
+    if trip_updates and not in_own_day and request.model_fields_set <= {*RAILWAY, "demand"}:
+        on_eve = _is_of_last_night(request, flags["trip_updates"])
+        if on_eve:
+            request = request.model_copy(update={"timetable": day_before(request.timetable)})
     if bus_service:
         flags["buses"] = [_across_closure(request, place) | bus_service]
     if adds:
@@ -170,7 +178,9 @@ def solve(
         )
     if adds:
         incident = request.model_dump(mode="json", exclude=railway, exclude_unset=True)
-        result = SolvedIncident(**dict(result), incident=incident, live=live, changes=changes)
+        result = SolvedIncident(
+            **dict(result), incident=incident, day_before=on_eve, live=live, changes=changes
+        )
     given = orders_of(request, result, earlier) if orders and result.has_plan else None
     finish_with(request, result, as_json, given)
     if changes and not as_json:
@@ -229,6 +239,29 @@ def _read_message(path: Path) -> bytes:
             return file.read(MAX_MESSAGE_BYTES + 1)
     except OSError as error:
         refuse(f"{path}: {error.strerror}.")
+
+
+def _is_of_last_night(request: "Request", message: bytes) -> bool:
+    """Whether to plan on the day before the timetable's. An unreadable message is refused later."""
+    from datetime import timedelta
+
+    from engine.feeds.errors import FeedError
+    from engine.feeds.messages import message_time, read_message
+    from engine.feeds.service_days import is_of_last_night
+
+    timetable = request.timetable
+    try:
+        made = message_time(read_message(message))
+    except FeedError:
+        return False
+    if not (made and timetable.date and is_of_last_night(made, timetable)):
+        return False
+    eve = timetable.date - timedelta(days=1)
+    if timetable.same_day_before:
+        note(f"The message is from the night of {eve}, which has the same trains, so that day is planned.")
+    else:
+        note(f"The message is from the night of {eve}. To plan that day's trains, import with --date {eve}.")
+    return timetable.same_day_before
 
 
 def _revised(

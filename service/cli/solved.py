@@ -20,6 +20,7 @@ def read_solved(
     That is believed if the first file is only a railway, or with `as_solved`: otherwise a result could
     choose the request that it is checked against.
     """
+    from engine.feeds.service_days import day_before
     from schemas.incident import SolvedIncident
     from schemas.request import Request
 
@@ -30,6 +31,8 @@ def read_solved(
     result = as_model(result_file, document, SolvedIncident)
     if result.incident is not None and (as_solved or request.model_fields_set <= {*RAILWAY, "demand"}):
         railway: dict[str, Any] = {name: getattr(request, name) for name in RAILWAY}
+        if result.day_before:
+            railway["timetable"] = day_before(request.timetable)
         demand = {} if request.demand is None else {"demand": request.demand}
         request = as_model(result_file, demand | result.incident | railway, Request)
     return request, result

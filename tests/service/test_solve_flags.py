@@ -71,3 +71,17 @@ def test_a_result_cannot_choose_the_request_that_it_is_checked_against(railmend,
 def test_a_bad_flag_is_named(railmend, flags, words):
     refused = railmend("solve", "line.json", *flags)
     assert (refused.returncode, words in refused.stderr) == (2, True), refused.stderr
+
+
+@pytest.mark.parametrize("message", ["live.json", "dated.json"])
+def test_a_message_after_midnight_is_of_last_nights_train(railmend, tmp_path, shared, message):
+    case = shared / "faults/feeds/late-train-after-midnight"
+    railmend("import-gtfs", case / "feed", "--date", "2026-03-05", "-o", "night.json")
+    solved = railmend("solve", "night.json", "--trip-updates", case / message, "--json")
+    result = json.loads(solved.stdout)
+    assert "the night of 2026-03-04" in solved.stderr
+    assert (result["day_before"], result["live"]["unmatched"]) == (True, [])
+    assert [train["legs"][-1]["arrival"] for train in result["trains"]] == ["24:17", "23:57"]
+    (tmp_path / "plan.json").write_text(solved.stdout)
+    again = railmend("solve", "night.json", "--replan", "plan.json", "--trip-updates", case / message)
+    assert "Live state at 24:05: 1 trip matched" in again.stderr
