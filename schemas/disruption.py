@@ -135,6 +135,8 @@ class StandingUnit(Input):
     """A unit, by its name in the plans, that can work no train for a time."""
 
     unit: Text
+    station: Id
+    unit_type: Id | None = None
     start: Clock
     end: Clock
 
@@ -187,8 +189,14 @@ class State(Input):
     standing_units: list[StandingUnit] = Field(
         default_factory=list, max_length=MAX_UNITS, exclude_if=lambda units: not units
     )
-    """Those that a shortage has set aside. A plan that needs one has a warning."""
+    """Those that a shortage has set aside. No train leaves their station unless as many stay behind."""
     breakdowns: list[Breakdown] = Field(default_factory=list, max_length=50)
+
+    @property
+    def restocked(self) -> set[str]:
+        """The stations that have more units to use than the network says, or fewer."""
+        stated = {units.station for units in (*self.spare_units, *self.failed_units)}
+        return stated | {unit.station for unit in self.standing_units}
 
 
 Action = Literal["run", "cancel", "wait", "turn", "first"]

@@ -259,8 +259,8 @@ class Request(Railway):
             ):
                 message = f"Train {train.id!r} does not run from {report.from_!r} to {report.to!r}."
                 faults.append(Fault(where, "not_on_route", message))
-        for field, entries in (("spare_units", state.spare_units), ("failed_units", state.failed_units)):
-            for index, units in enumerate(entries):
+        for field in ("spare_units", "failed_units", "standing_units"):
+            for index, units in enumerate(getattr(state, field)):
                 units.station = self.network.find_station(
                     units.station, ("state", field, index, "station"), faults
                 )

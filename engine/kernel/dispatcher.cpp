@@ -51,6 +51,7 @@ void Dispatcher::watch(const Columns& places) {
     for (auto [station, until] : places.table<PairRow>("taken")) stations_at_now[station].frees.push_back(until);
     for (auto [arrival, until] : places.table<PairRow>("stalled")) stalled[arrival] = until;
     for (const PeriodRow& row : places.table<PeriodRow>("closed")) closed_platforms[row.place].push_back(row);
+    for (const PeriodRow& row : places.table<PeriodRow>("aside")) aside.push_back(row);
     for (const PeriodRow& row : places.table<PeriodRow>("extra")) extra_room[row.place][row.start] = row.value;
     for (int leg = 0; leg < train_of.size; ++leg) {
         if (new_section[section_of[leg]]) {

@@ -79,6 +79,7 @@ class Dispatcher {
     Ints floor, soonest, flags, promised, past_track;
     Span<PairRow> lost_units;  // The station and type of each that is withdrawn.
     std::vector<std::vector<PeriodRow>> closures, slowdowns, closed_platforms, shutdowns;
+    std::vector<PeriodRow> aside;  // A unit of the kind `value` that must stay at the station.
     std::unordered_map<int, int> withdrawn, stalled;
     std::unordered_multimap<int, FollowRow> leaders;  // By follower.
     std::vector<char> has_leader;
@@ -156,6 +157,7 @@ class Dispatcher {
     bool would_lock(int event, int time);
     int wanting(int station, int section) const;
     int shut_until(int event, int time) const;
+    std::pair<int, int> set_aside(int event, int time) const;
     int runs_short_at(int station, int kind, int time) const;
     void leave_unit(Station& here, int arrival, int time);
 

@@ -170,13 +170,23 @@ void Dispatcher::arrive(int event, int time) {
     wake(here.waiting, time);
 }
 
+// How many units the departure must leave behind for a shortage, and when that may be fewer.
+std::pair<int, int> Dispatcher::set_aside(int event, int time) const {
+    int count = 0, until = NEVER;
+    for (const PeriodRow& row : aside)
+        if (row.place == station_of[event] && row.value == kind_of[leg_of(event)] && row.start <= time && time < row.end)
+            ++count, until = std::min(until, row.end);
+    return {count, until};
+}
+
 // If the station has none, the departure waits for one, or is cancelled once it has waited long enough.
 bool Dispatcher::has_unit(int event, int time) {
     int station = station_of[event], leg = leg_of(event);
     if (!station_watched[station]) return true;
     Station& here = stations[station];
     Progress& own = progress[event];
-    bool has = std::any_of(here.units.begin(), here.units.end(), [&](auto& unit) { return unit.kind == kind_of[leg]; });
+    auto [kept, kept_until] = set_aside(event, time);
+    bool has = std::count_if(here.units.begin(), here.units.end(), [&](auto& unit) { return unit.kind == kind_of[leg]; }) > kept;
     here.wanting_units += int(!has) - int(own.wants_unit);
     own.wants_unit = !has;
     if (has) return true;
@@ -188,7 +198,7 @@ bool Dispatcher::has_unit(int event, int time) {
         cancel_run(leg, time);
         return false;
     }
-    if (!must_run) retry(event, gives_up);
+    if (int next = std::min(must_run ? NEVER : gives_up, kept_until); next < NEVER) retry(event, next);
     here.waiting.push_back(event), cause[event] = here.last_user;
     return false;
 }
@@ -203,12 +213,19 @@ bool Dispatcher::take_unit(int event, int time) {
         return std::tuple(unit.meant_for != event, is_spoken_for, !unit.stands, unit.since);
     };
     Unit* best = nullptr;
-    int next_ready = NEVER;
+    auto [kept, next_ready] = set_aside(event, time);
+    int rest = row.yard ? row.turn_yard : row.turn_direct, rested = 0;
+    for (const Unit& unit : here.units) {
+        if (!kept || unit.kind != kind_of[leg_of(event)]) continue;
+        if (unit.since + rest <= time) ++rested;
+        else next_ready = std::min(next_ready, unit.since + rest);
+    }
     for (Unit& unit : here.units) {
         if (unit.kind != kind_of[leg_of(event)]) continue;
+        bool must_stay = kept && rested - (unit.since + rest <= time) < kept;
         int lag = !row.yard ? row.turn_direct : unit.stands ? std::min(row.turn_direct, row.turn_yard) : row.turn_yard;
         if (unit.since + lag > time) next_ready = std::min(next_ready, unit.since + lag);
-        else if (!best || rank(unit) < rank(*best)) best = &unit;
+        else if (!must_stay && (!best || rank(unit) < rank(*best))) best = &unit;
     }
     bool found = best != nullptr;
     if (found && best->stands && best->since + row.turn_direct > time) {  // The yard is the quicker way here.

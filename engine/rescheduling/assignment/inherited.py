@@ -75,7 +75,7 @@ class Inherited:
         day, state = self.day, self.day.request.state
         return self.replanned_ends.union(
             (station.index for station in day.disrupted_stations),
-            (day.station_named[units.station].index for units in (*state.spare_units, *state.failed_units)),
+            (day.station_named[name].index for name in state.restocked),
             (day.station_of[failure.stops_at].index for failure in day.breakdowns),
             (index for index in self.timetabled.tight_stations if day.stations[index] in day.near),
         )

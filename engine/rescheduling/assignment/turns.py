@@ -11,7 +11,7 @@ from engine.rescheduling.facts.day import Turn
 from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.places import StationFacts
 from engine.rescheduling.facts.schedule import Schedule
-from engine.rescheduling.facts.stock import Hold, Stock, holds_of, last_hold
+from engine.rescheduling.facts.stock import Hold, Stock, holds_of, last_hold, set_aside
 
 
 class Lack(Enum):
@@ -122,9 +122,10 @@ def use_station(
                 loose.setdefault(day.unit_type(event), []).append(event)
             elif event in day.withdrawn:
                 holds.append(Hold(times[event], max(times[event], day.withdrawn[event]), event))
+    kept = {kind: _to_keep(station, schedule, stock, kind, events) for kind, events in loose.items()}
     for kind, events in loose.items():
         events.sort(key=times.__getitem__)
-        if _pair(events, times, free[kind], station.quickest_turn, True, {}) is None:
+        if not _suffice(events, times, free[kind], station.quickest_turn, kept[kind]):
             return Lack.UNITS
     background = [*holds, *others]
     for kind, events in loose.items():
@@ -132,7 +133,7 @@ def use_station(
         if station.yard:
             instants = [Hold(times[e], times[e]) for k, es in loose.items() if k != kind for e in es]
             found = _fewest_direct(
-                station, events, times, free[kind], stock.stabled, background + instants, room
+                station, events, times, free[kind], stock.stabled, background + instants, room, kept[kind]
             )
             if found is None:
                 return Lack.PLATFORMS
@@ -152,6 +153,32 @@ def use_station(
     if room is not None and overload(station, [*holds, *others], room):
         return Lack.PLATFORMS
     return StationUse(turns, _entering(holds, stock.stalled, schedule.times) if stock.stalled else holds)
+
+
+def _to_keep(
+    station: StationFacts, schedule: Schedule, stock: Stock, kind: str, loose: list[int]
+) -> dict[int, int]:
+    """By time of departure, how many of the units that no settled turn takes must stay, being set aside."""
+    if not stock.aside:
+        return {}
+    day, times = schedule.day, schedule.times
+    lag = station.turn_yard if station.yard else station.turn_direct
+    settled = [turn for turn in stock.turns if day.unit_type(turn.departure) == kind]
+    spans = [(-NEVER if t.arrival is None else times[t.arrival] + lag, times[t.departure]) for t in settled]
+    departures = [*(turn.departure for turn in settled), *(event for event in loose if not event & 1)]
+    return {
+        time: max(0, count - sum(ready <= time < leaves for ready, leaves in spans))
+        for time in {times[event] for event in departures if not day.happened[event]}
+        if (count := set_aside(stock.aside, kind, time))
+    }
+
+
+def _suffice(events: list[int], times: list[int], stock: int, lag: int, kept: Mapping[int, int]) -> bool:
+    """Whether each departure has a unit that came `lag` before, and leaves those that are to be `kept`."""
+    return _pair(events, times, stock, lag, True, {}) is not None and all(
+        stock + sum(times[e] + lag <= time if e & 1 else -(times[e] <= time) for e in events) >= count
+        for time, count in kept.items()
+    )
 
 
 def _entering(holds: list[Hold], arrivals: Container[int], times: list[int]) -> list[Hold]:
@@ -225,6 +252,7 @@ def _fewest_direct(
     stabled: set[int],
     background: list[Hold],
     room: Room | None,
+    kept: Mapping[int, int],
 ) -> set[int] | None:
     """The arrivals that stay on the platform and the departures that take them, or None if none will do.
 
@@ -232,7 +260,7 @@ def _fewest_direct(
     Every rule then bounds the difference of two counts, so raising counts until all rules hold finds the
     least solution, or shows that there is none.
     """
-    if _pair(events, times, stock, station.turn_yard, False, {}) is not None:
+    if _suffice(events, times, stock, station.turn_yard, kept):
         instants = [Hold(times[event], times[event]) for event in events]
         if room is None or not overload(station, background + instants, room):
             return set()
@@ -259,9 +287,9 @@ def _fewest_direct(
             before = node - 1 if node > first else 0
             at_least(node, before, 0)
             at_least(before, node, -1)
-    for time in set(start_times):
+    for time in {*start_times, *kept}:
         in_yard = stock + bisect_right(arrived, time - station.turn_yard) - bisect_right(start_times, time)
-        at_least(taken(time), stayed(time - station.turn_yard), -in_yard)
+        at_least(taken(time), stayed(time - station.turn_yard), kept.get(time, 0) - in_yard)
         at_least(stayed(time - station.turn_direct), taken(time), 0)
     if room is not None:
         entering = [*background, *(Hold(times[event], times[event]) for event in events)]

@@ -23,6 +23,7 @@ class Roster:
         """`turns` has those that are not the undisturbed day's, and `turned` the stations looked at."""
         self.inherited, self.schedule, self.day = inherited, schedule, schedule.day
         self.plan, self._turned = inherited.timetabled, turned
+        self._aside = {each.unit for each in self.day.request.state.standing_units}
         self.units_at: dict[int, list[UnitWorking]] = {}
         """For the stations that any of those units begins the day at, all that do."""
         self.workings: dict[str, UnitWorking] = {}
@@ -113,7 +114,8 @@ class Roster:
             self._set_off(self._ended_by[own])  # Only a run that takes no time can still be waiting.
         self._due[wanted].remove(departure)
         standing = self._standing[day.station_of[departure].index]
-        if standing[own].unit != wanted and (better := self._better(departure, wanted, standing)) is not None:
+        may_gain = standing[own].unit != wanted or wanted in self._aside
+        if may_gain and (better := self._better(departure, wanted, standing)) is not None:
             if (other := self._taker.get(better)) is None:
                 del self._taker[own]
             else:
@@ -137,9 +139,19 @@ class Roster:
         station, own = self.day.station_of[departure], self._source[departure]
         if not self._may_change(departure):
             return None
+        time = self.schedule.times[departure]
+        aside = {
+            each.unit for each in self.inherited.stocks[station.index].aside if each.start <= time < each.end
+        }
+        if aside:
+            usable = {source: unit for source, unit in standing.items() if unit.unit not in aside}
+            if own not in usable:
+                sources = sorted(usable, key=lambda source: usable[source].unit != wanted)
+                return next((s for s in sources if self._can_take(departure, s, usable[s])), None)
+            standing = usable
         for source, unit in standing.items():
-            if unit.unit == wanted and self._can_take(departure, source, unit):
-                return source
+            if unit.unit == wanted and (source == own or self._can_take(departure, source, unit)):
+                return None if source == own else source
 
         def is_due_here(source: Source) -> bool:
             due = self._due.get(standing[source].unit)

@@ -89,9 +89,7 @@ def first_places(replay: Replay) -> tuple[set[int], set[int]]:
     day, inherited, state = replay.day, replay.inherited, replay.day.request.state
     stations = {station.index for station in day.disrupted_stations}
     sections = {index for section in day.disrupted_sections for index in (section.index, *section.stretch)}
-    stations |= {
-        day.station_named[units.station].index for units in (*state.spare_units, *state.failed_units)
-    }
+    stations |= {day.station_named[name].index for name in state.restocked}
     stations |= {
         day.station_of[event].index for event in (*day.withdrawn, *(f.event for f in day.breakdowns))
     }
@@ -129,7 +127,7 @@ def state_at_now(
                 flags[2 * ints(pair)] |= Flag.CONFLICTING
                 settles_at = max(settles_at, day.planned[2 * pair[1] + 1])
     rows: dict[str, list[tuple[int, ...]]] = {
-        name: [] for name in ("stock", "taken", "stalled", "closed", "extra")
+        name: [] for name in ("stock", "taken", "stalled", "closed", "extra", "aside")
     }
     for index in stations:
         station, stock = day.stations[index], inherited.stocks[index]
@@ -148,6 +146,8 @@ def state_at_now(
         rows["stalled"] += stock.stalled.items()
         rows["closed"] += [(index, hold.enter, hold.leave + station.headway, 0) for _, hold in room.closed]
         rows["extra"] += [(index, time, 0, tracks) for time, tracks in room.extra.items()]
+        rows["aside"] += [(index, *each[2:], kinds.get(each.kind, len(kinds))) for each in stock.aside]
+        settles_at = max([settles_at, *(each.end for each in stock.aside)])
         flags[list(stock.settled)] |= Flag.SETTLED
         flags[list(stock.stabled)] |= Flag.STABLED
         if use is None or stock.failed or stock.stalled or (stock.spare and not station.yard):

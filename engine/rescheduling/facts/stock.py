@@ -20,6 +20,19 @@ class Hold(NamedTuple):
     departure: int | None = None
 
 
+class Aside(NamedTuple):
+    """A shortage has set a unit aside: each departure from `start` until `end` must leave one behind."""
+
+    unit: str
+    kind: str
+    start: int
+    end: int
+
+
+def set_aside(aside: list[Aside], kind: str, time: int) -> int:
+    return sum(each.kind == kind and each.start <= time < each.end for each in aside)
+
+
 @dataclass
 class Stock:
     """One station's units. Counters are by unit type."""
@@ -43,6 +56,7 @@ class Stock:
     """Past arrivals whose unit the plan in force has sent to the yard."""
     stalled: dict[int, int] = field(default_factory=dict)
     """Past arrivals whose unit has broken down. It keeps its track, and counts as arriving at this time."""
+    aside: list[Aside] = field(default_factory=list)
 
     @property
     def total(self) -> Counter[str]:
@@ -137,6 +151,10 @@ def _read_stock(station: StationFacts, planned: Schedule, expected: Schedule) ->
             far = [event for event in ends if not day.now <= day.planned[event] <= day.recovery]
         stock.assumed = _shortage(station, ends, far, planned, stock.total)
     stock.free = stock.total
+    for each in day.request.state.standing_units:
+        start, end = max(day.now, -(-each.start // day.grid.step)), -(-each.end // day.grid.step)
+        if each.station == station.id and start < end:
+            stock.aside.append(Aside(each.unit, each.unit_type or "", start, end))
     stock.settled = {event for event in day.withdrawn if event % 2 and day.station_of[event] is station}
     if day is day.plain or not (is_short or stock.failed or day.in_force or day.off_plan or day.breakdowns):
         return stock

@@ -192,7 +192,7 @@ class ActivityNetwork(Formulation):
         station, room = traffic.station, traffic.room
         station_rules.keep_shutdowns(self, traffic)
         varies = room is not None and (traffic.fixed or room.extra or room.crowded or not station.headway)
-        if varies or traffic.withdrawn or traffic.stalled:
+        if varies or traffic.withdrawn or traffic.stalled or traffic.aside:
             # The number of tracks changes with time, or a track could be passed round in a circle in no time.
             for link in traffic.links:
                 self.shares.keep_link(link)

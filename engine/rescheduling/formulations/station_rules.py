@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from engine.rescheduling.facts.grid import NEVER
+from engine.rescheduling.facts.stock import set_aside
 from engine.rescheduling.formulations.base import Formulation, Steps
 from engine.rescheduling.formulations.program import ONE, ZERO, Linear, Program, less, scaled, total
 from engine.rescheduling.formulations.traffic import StationTraffic, platform_turns
@@ -124,13 +125,17 @@ def count_units_and_tracks(model: Formulation, shares: Shares, traffic: StationT
         arrivals, departures = (
             [s for e, s in events.items() if day.unit_type(e) == kind] for events in (ends, starts)
         )
-        for time in _by_time(departures):
+        for time, leaving in _by_time(departures).items():
             used = [stayed.by(time - lag), *(steps.by(time) for steps in departures if steps.first <= time)]
             ready = [
                 taken.by(time),
                 *(steps.by(time - lag) for steps in arrivals if steps.first <= time - lag),
             ]
             program.at_most(used, ready, traffic.stock[kind])
+            if time >= day.now and (kept := set_aside(traffic.aside, kind, time)):
+                for steps in leaving:
+                    staying = scaled(steps.within(time, time + 1), kept)
+                    program.at_most([*used, staying], ready, traffic.stock[kind])
     if traffic.room is not None:
         _count_tracks(model, shares, traffic, ends, starts, stayed, taken, lingering)
 

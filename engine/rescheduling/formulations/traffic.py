@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from engine.rescheduling.assignment.tracks import Lanes
 from engine.rescheduling.assignment.turns import Room
 from engine.rescheduling.facts.places import SectionFacts, StationFacts
-from engine.rescheduling.facts.stock import Hold
+from engine.rescheduling.facts.stock import Aside, Hold, set_aside
 from engine.rescheduling.problem import Link, Problem
 from engine.rescheduling.scope import Depth, Period, period_of
 
@@ -47,6 +47,7 @@ class StationTraffic:
     """Arrivals whose unit is taken off the line, and the time until which it stands here."""
     stalled: dict[int, int]
     """Past arrivals whose unit has broken down, and counts as arriving when it recovers."""
+    aside: list[Aside]
 
     @property
     def events(self) -> list[int]:
@@ -123,7 +124,8 @@ def station_traffic(
     for event in sorted(later, key=lambda event: (earliest[event], 1 - event % 2)):
         kind = day.unit_type(event)
         used[kind] += -1 if event & 1 else 1
-        reserve[kind] = max(reserve[kind], used[kind])
+        kept = 0 if event & 1 else set_aside(stock.aside, kind, earliest[event])
+        reserve[kind] = max(reserve[kind], used[kind] + kept)
     room = problem.replay.inherited.room(station) if with_tracks else None
     holds = [*stock.holds, *(hold for _, hold in room.closed)] if room else []
     stalled = {event: until for event, until in stock.stalled.items() if event in ends}
@@ -146,6 +148,7 @@ def station_traffic(
         stock.stabled,
         withdrawn,
         stalled,
+        stock.aside,
     )
     if station.yard and with_tracks and len(level) > 1:
         # The assignment chooses platform turns for one unit type at a time, so here the model must.

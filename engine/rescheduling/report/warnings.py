@@ -29,7 +29,7 @@ def list_warnings(inherited: Inherited) -> list[Notice]:
 
 
 def standing_units_at_work(day: Day, result: Result) -> Iterator[Notice]:
-    """The units that a shortage has set aside, and that this plan has given a train all the same."""
+    """The units that a shortage has set aside, and that this plan has working while others stand for them."""
     standing = {each.unit: each for each in day.request.state.standing_units}
     for working in result.rolling_stock.workings if standing else ():
         if (aside := standing.get(working.unit)) is None:
@@ -39,8 +39,8 @@ def standing_units_at_work(day: Day, result: Result) -> Iterator[Notice]:
             place = day.station_named[run.from_].name
             message = (
                 f"Train {day.name(day.train_named[run.train])} needs unit {working.unit} at {place} at "
-                f"{run.departure}, which was to stand until {aside.end}. If it cannot run, cancel the train, "
-                "or report the unit in `state.failed_units`."
+                f"{run.departure}, which was to stand until {aside.end}. Another unit stands in its place; "
+                "if this one cannot run, cancel the train."
             )
             yield Notice(
                 kind="standing_unit", message=message, place=place, trains=[run.train], time=run.departure

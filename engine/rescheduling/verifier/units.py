@@ -26,6 +26,7 @@ def check_units(verdict: Verdict, plan: Plan) -> None:
         check_working(verdict, plan, unit, working, failed)
     for name in plan.restocked:
         check_stock(verdict, plan, name)
+        check_standing(verdict, plan, name)
     if plan.base is not None:
         plan.assumed |= plan.base.assumed - plan.restocked
 
@@ -49,7 +50,7 @@ def _gather_workings(verdict: Verdict, plan: Plan) -> None:
         plan.restocked.update(verdict.request.network.station_by_id)
         return
     failing = {failure.station for failure in verdict.known.failures}
-    plan.restocked |= failing | {units.station for units in (*state.spare_units, *state.failed_units)}
+    plan.restocked |= failing | state.restocked
     plan.restocked |= base.assumed & verdict.known.near if base.assumed else set()
     for stay in (stay for name in failing for stay in base.between_runs(name)):
         workings.setdefault(stay.unit or "", [])
@@ -172,6 +173,27 @@ def _last_on_track(verdict: Verdict, last: Movement, failure: Failure | None) ->
             if hold.arrival == 2 * last.number + 1 and hold.departure is None and hold.leave < NEVER:
                 return hold.leave * verdict.grid.step
     return last.arrival if station.yard else FOREVER
+
+
+def check_standing(verdict: Verdict, plan: Plan, name: str) -> None:
+    """A train that starts here leaves behind as many units as a shortage has standing."""
+    standing = [each for each in verdict.request.state.standing_units if each.station == name]
+    if not standing:
+        return
+    stock = verdict.known.stocks[verdict.day.station_named[name].index]
+    runs = [
+        run for unit in {stay.unit or "" for stay in plan.between_runs(name)} for run in plan.working(unit)
+    ]
+    for first, _, kind in runs:
+        time = first.departure
+        wanted = sum((each.unit_type or "") == kind and each.start <= time < each.end for each in standing)
+        if wanted and first.leg.from_ == name and not verdict.has_departed(first.number):
+            own = [run for run in runs if run.unit_type == kind]
+            came = sum(run.last.leg.to == name and run.last.arrival <= time for run in own)
+            gone = sum(run.first.leg.from_ == name and run.first.departure <= time for run in own)
+            if stock.total[kind] - stock.failed[kind] + came - gone < wanted:
+                message = f"Train {first.train} leaves {name} at {Clock(time)} with a unit that is to stand."
+                verdict.broken("standing_unit", message, [first.train], name)
 
 
 def check_stock(verdict: Verdict, plan: Plan, name: str) -> None:

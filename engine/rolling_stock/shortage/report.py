@@ -117,7 +117,11 @@ def describe(
             )
     freed = idle_units(asked, incident, plan) or []
     window = {"start": asked.shortages()[0].start, "end": asked.shortages()[0].end}
-    standing = [StandingUnit(unit=unit, **window) for units in freed for unit in units.units]
+    standing = [
+        StandingUnit(unit=unit, station=units.station, unit_type=units.unit_type or None, **window)
+        for units in freed
+        for unit in units.units
+    ]
     state = State.model_validate(incident.state.model_dump(exclude_unset=True) | {"standing_units": standing})
     incident = incident.model_copy(update={"state": state})
     proven = count.lost_minutes <= SAME_WITHIN

@@ -73,19 +73,29 @@ def test_a_spare_unit_costs_nothing_and_a_named_station_is_kept_to(branch_line):
     assert (named.freed[0].station, bool(named.cancelled)) == ("K", True)
 
 
-def test_a_revision_that_needs_a_standing_unit_says_so(branch_line):
-    """Moor's extra unit is the missing one. A revision wants it when the 07:00 from Kelm is late."""
+@pytest.mark.parametrize("objective", ["trains", "passengers"])
+def test_a_revision_does_without_a_standing_unit(branch_line, objective):
+    """Moor's extra unit is the missing one. It would work the 07:30 when the 07:00 from Kelm is late."""
     branch_line["network"]["stations"][2]["units"] = 1
     result = reduced(branch_line, short=SHORT)
-    incident = Request(**branch_line | result.incident)
+    [unit] = result.freed[0].units
+    late = {"delays": [{"train": "KM700", "station": "M", "minutes": 20}]}
+    revision = Revision(now="07:01", rules={"objective": objective}, state=late, solve={"time_limit": 2})
+    request = revise(Request(**branch_line | result.incident), revision, result.plan.trains).request
 
-    def warnings(**news):
-        revision = Revision(now="07:01", rules={"objective": "trains"}, **news)
-        return race(revise(incident, revision, result.plan.trains).request).warnings
+    def leaving(plan):
+        legs = (leg for train in plan.trains for leg in train.legs if not leg.cancelled)
+        return {leg.unit for leg in legs if 7 * 3600 <= leg.departure < 8 * 3600}
 
-    assert warnings() == []
-    [warning] = warnings(state={"delays": [{"train": "KM700", "station": "M", "minutes": 20}]})
-    assert (warning.kind, warning.trains) == ("standing_unit", ["MK730"])
+    plan = race(request)
+    assert (plan.has_plan, plan.warnings, verify(request, plan)) == (True, [], [])
+    assert unit not in leaving(plan)
+    assert not [model.error for model in plan.models if model.error]
+
+    state = request.state.model_copy(update={"standing_units": []})
+    heedless = race(request.model_copy(update={"state": state}))
+    assert unit in leaving(heedless)
+    assert "standing_unit" in {violation.rule for violation in verify(request, heedless)}
 
 
 def test_only_the_named_trains_are_given_up(branch_line):
