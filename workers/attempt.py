@@ -80,9 +80,6 @@ class Attempt:
                 self._held.add(digest)
                 self._unheld.append(content)
 
-    def show_result(self, result: BaseModel) -> None:
-        self.write(result=result.model_dump_json(), headline=headline_of(result))
-
     def show_progress(self, progress: Progress) -> None:
         self.write(progress=progress.model_dump_json())
 

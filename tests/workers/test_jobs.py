@@ -48,8 +48,8 @@ def test_only_the_current_attempt_may_write(store, quick_request):
     job = submit(store, quick_request)
     lost, current = Attempt(store, job, "lost", None), Attempt(store, job, "current", None)
     store.change(job, {"status": "running", "attempt": current.id}, while_="queued")
-    current.show_result(Result(status="infeasible"))
-    lost.show_result(Result(status="unknown"))
+    current.write(result=Result(status="infeasible").model_dump_json())
+    lost.write(result=Result(status="unknown").model_dump_json())
     assert (lost.should_stop(), current.should_stop()) == (True, False)
     assert Result.model_validate_json(store.read(job, "result")[1][0]).status == "infeasible"
 
@@ -103,7 +103,7 @@ def test_a_result_found_while_redis_is_away_is_stored_when_it_is_back(store, red
     attempt = Attempt(store, job, "ours", None)
     redis_server.child.process.kill()
     redis_server.child.process.wait()
-    attempt.show_result(Result(status="infeasible"))
+    attempt.write(result=Result(status="infeasible").model_dump_json())
     assert not attempt.should_stop()
     redis_server.child.revive()
     assert attempt.finish({"status": "done"})
