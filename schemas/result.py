@@ -165,7 +165,7 @@ class EmptyRun(Output):
 
 class RollingStock(Output):
     feasible: bool
-    """Every running leg has one of the stated units, and every station ends the day with its stock."""
+    """Every running leg has one of the stated units, and no unit ends the day out of place."""
     workings: list[Working] = Field(default_factory=list)
     stations: list[StationStock] = Field(default_factory=list)
     empty_runs: list[EmptyRun] = Field(default_factory=list)

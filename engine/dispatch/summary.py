@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from engine.dispatch.journeys import is_added
 from engine.dispatch.wording import train_name
-from engine.readers.text import printable
+from engine.readers.text import counted, printable
 from engine.rescheduling.objectives import binds_recovery
 from schemas.demand import Losses, PassengerReport
 from schemas.request import Request
@@ -107,10 +107,10 @@ def _passengers(request: Request, report: PassengerReport, names: dict[str, str]
     for name, other in others.items():
         yield f"Against {name}: {_saving(report, other, about)}"
     for hit in report.worst_journeys[:WORST_SHOWN]:
-        arrival = "never arrive" if hit.arrival is None else f"arrive at {hit.arrival}"
+        arrival = "never arrive, though due at" if hit.arrival is None else f"arrive at {hit.arrival}, not"
         yield (
             f"Hit hard: {names[hit.from_]} {hit.departure} to {names[hit.to]}; "
-            f"{about}{hit.passengers:,.0f} people {arrival}, not {hit.planned_arrival}"
+            f"{about}{hit.passengers:,.0f} people {arrival} {hit.planned_arrival}"
         )
     for full in report.crowding[:WORST_SHOWN]:
         yield (
@@ -136,9 +136,11 @@ def _buses(result: Result, names: dict[str, str]) -> Iterator[str]:
     trips = result.buses.trips
     for ends in dict.fromkeys((trip.from_, trip.to) for trip in trips):
         own = [trip for trip in trips if (trip.from_, trip.to) == ends]
+        first, last = own[0].departure, own[-1].departure
+        when = f"at {first}" if first == last else f"from {first} to {last}"
         yield (
-            f"{names[ends[0]]} to {names[ends[1]]}: {len(own)} trips from {own[0].departure} to "
-            f"{own[-1].departure}, carrying {sum(trip.passengers for trip in own):,.0f} people"
+            f"{names[ends[0]]} to {names[ends[1]]}: {counted(len(own), 'trip')} {when}, "
+            f"carrying {sum(trip.passengers for trip in own):,.0f} people"
         )
     if not trips:
         yield "None is worth running."
@@ -185,6 +187,8 @@ def _compared(result: Result, usual: Contingency) -> str:
 def _rolling_stock(request: Request, result: Result, names: dict[str, str]) -> Iterator[str]:
     stock = result.rolling_stock
     verdict = "covered, and every station ends the day as planned" if stock.feasible else "NOT AS PLANNED"
+    if stock.feasible and any(station.at_end != station.planned_at_end for station in stock.stations):
+        verdict = "covered, and the day ends as planned but for withdrawn or spare units"
     yield f"Units in use: {sum(bool(working.runs) for working in stock.workings)}; {verdict}"
     if stock.cover:
         yield stock.cover.message

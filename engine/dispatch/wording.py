@@ -95,7 +95,7 @@ def _effect(request: Request, change: TrainChange, reason: Reason) -> str:
         case "diverted":
             return f"is diverted by {places or 'the direct line'}"
         case "late":
-            return f"is up to {round(change.max_delay, 2):g} min late"
+            return f"is up to {_duration(change.max_delay, 2)} late"
         case "wrong_line":
             verb = "is assumed to be on" if reason.cause.code == "unreported_track" else "takes"
             return f"{verb} the wrong line on {'–'.join(names(reason.stations))}"
@@ -112,12 +112,18 @@ def word_order(request: Request, order: Order) -> str:
     text = _instruction(request, order)
     if order.later_trains:
         text += f"; it then works {', '.join(train_name(request, train) for train in order.later_trains)}"
-    if order.cause and order.kind in ("hold", "slow"):
+    if order.cause and order.kind == "hold" and not order.knock_on and order.cause.code == "held":
+        text += ", to keep clear of other trains"
+    elif order.cause and order.kind in ("hold", "slow"):
         text += f", because {word_cause(request, order.cause)}"
     if order.assumes:
         guesses = (f"{_GUESSES.get(a.field, 'the tracks of')} {_place(request, a)}" for a in order.assumes)
         text = f"{_sentence(text)} Check first, as the import guessed: {', '.join(guesses)}"
     return _sentence(text)
+
+
+def _duration(minutes: float, digits: int) -> str:
+    return f"{round(minutes * 60)} s" if 0 < minutes < 1 else f"{round(minutes, digits):g} min"
 
 
 def _sentence(text: str) -> str:
@@ -135,7 +141,7 @@ def _instruction(request: Request, order: Order) -> str:
     stations = request.network.station_by_id
     train, other, platform = order.train_name, order.other_train_name, order.platform
     here, to = stations[order.station].label, order.to and stations[order.to].label
-    late = f" (+{round(order.minutes, 1):g} min)" if order.minutes else ""
+    late = f" (+{_duration(order.minutes, 1)})" if order.minutes else ""
     by = f" by {', '.join(stations[name].label for name in order.via)}" if order.via else ""
     unit = f"{order.unit}{f' (off {other})' if other else ''}{' from the yard' if order.yard else ''}"
     match order.kind:

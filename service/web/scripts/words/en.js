@@ -504,7 +504,7 @@ export default {
   "status.relaxed": "⚠ Rules relaxed",
   "status.published": "✓ Published",
 
-  "stock.covered": "✓ Every train has a unit, and every station ends the day with its stock.",
+  "stock.covered": "✓ Every train has a unit, and no unit ends the day out of place.",
   "stock.notCovered": "⚠ The stated units do not cover the plan, or do not end the day where they should.",
   "stock.misplaced": "Every train has a unit. These units end the day out of place:",
   "stock.wholeDay": "Whole day",

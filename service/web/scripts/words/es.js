@@ -511,7 +511,7 @@ export default {
   "status.relaxed": "⚠ Reglas relajadas",
   "status.published": "✓ Publicado",
 
-  "stock.covered": "✓ Cada tren tiene formación y cada estación termina el día con su dotación.",
+  "stock.covered": "✓ Cada tren tiene formación y ninguna termina el día fuera de su sitio.",
   "stock.notCovered": "⚠ Las formaciones declaradas no cubren el plan, o no terminan el día donde deben.",
   "stock.misplaced": "Cada tren tiene formación. Estas terminan el día fuera de su sitio:",
   "stock.wholeDay": "Todo el día",

@@ -1,0 +1,23 @@
+"""The summary's sentences stay true and readable at the edges."""
+
+from engine.dispatch.summary import summary_text
+from engine.dispatch.wording import word_order
+from schemas.dispatch import Order
+from schemas.reasons import Cause
+from schemas.request import Request
+from workers.race import race
+
+
+def test_a_day_that_ends_a_withdrawn_unit_short_does_not_end_as_planned(document):
+    broken = {"train": "1", "station": "L", "at": "07:10", "until": "07:25"}
+    request = Request(**document | {"blockades": [], "state": {"breakdowns": [broken]}})
+    text = summary_text(request, race(request))
+    assert "as planned but for withdrawn or spare units" in text
+    assert "0 at night (planned 1)" in text
+
+
+def test_a_hold_of_seconds_says_so_and_gives_its_reason_once(document):
+    fields = {"kind": "hold", "station": "L", "train_name": "1", "platform": 1, "until": "07:10:02"}
+    order = Order.model_construct(**fields, minutes=2 / 60, cause=Cause(code="held", station="L"))
+    said = "Hold 1 at platform 1 until 07:10:02 (+2 s), to keep clear of other trains."
+    assert word_order(Request(**document), order) == said
