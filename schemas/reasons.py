@@ -67,7 +67,7 @@ class Reason(Output):
     effect: Effect
     cause: Cause
     stations: list[str] = Field(default_factory=list, exclude_if=lambda stations: not stations)
-    """Those of a diversion, of the first wrong-line leg, or of extra or skipped stops."""
+    """Those of a diversion or of extra or skipped stops, or the ends of the first wrong-line stretch."""
 
 
 class Wait(Output):

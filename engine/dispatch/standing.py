@@ -106,6 +106,8 @@ class Standing:
         yard = after.moves[0].leg.from_yard if after else has_yard and not self._cause(run.train, "withdrawn")
         onto = after if after and not yard else None
         to_stop = hops[-1].to_stop if hops else None
+        if cause and cause.code == "broken_down" and not self._cause(run.train, "withdrawn"):
+            cause = None  # The unit has recovered, and goes on to other work or the yard.
         return Order(
             id=_id("end", run.train, move.to_stop, to_stop, move.leg.to_platform, yard, onto and onto.train),
             time=Clock(move.arrival),

@@ -99,10 +99,13 @@ def _breakdowns(request: Request, names: dict[str, str]) -> Iterator[str]:
 
 def _passengers(request: Request, report: PassengerReport, names: dict[str, str]) -> Iterator[str]:
     about = "about " if report.estimated else ""
-    yield (
-        f"They lose {about}{report.lost_minutes:,.0f} min: {about}{report.affected:,.0f} people "
-        f"are affected, and {report.stranded:,.0f} never arrive or give up"
-    )
+    if report.lost_minutes:
+        yield (
+            f"They lose {about}{report.lost_minutes:,.0f} min: {about}{report.affected:,.0f} people "
+            f"are affected, and {report.stranded:,.0f} never arrive or give up"
+        )
+    else:
+        yield "They lose no time"
     others = {"letting every train wait": report.waiting, "the contingency plan": report.contingency}
     for name, other in others.items():
         yield f"Against {name}: {_saving(report, other, about)}"

@@ -52,11 +52,15 @@ class Reasons:
         if change.max_delay:
             yield Reason(effect="late", cause=self._why_late(train, losses))
         if wrong_line:
-            ends = [station.id for station in day.station_of[2 * wrong_line[0] : 2 * wrong_line[0] + 2]]
+            last = next(leg for leg in wrong_line if leg + 1 not in wrong_line or not self._goes_on(leg))
+            ends = [day.station_of[event].id for event in (2 * wrong_line[0], 2 * last + 1)]
             yield Reason(effect="wrong_line", cause=causes.of_wrong_line(wrong_line), stations=ends)
         yield from self._calls(train)
         if withdrawal := causes.withdrawal(train):
             yield Reason(effect="withdrawn", cause=withdrawal)
+
+    def _goes_on(self, leg: int) -> bool:
+        return self.schedule.partner[2 * leg + 1] == 2 * leg + 2
 
     def _calls(self, train: TrainFacts) -> Iterator[Reason]:
         schedule = self.schedule

@@ -1,5 +1,7 @@
 """Why a train is said to change. Which of several causes to blame is open, but each must exist."""
 
+from itertools import combinations_with_replacement, groupby
+
 from engine.rescheduling.verifier.plan import Journey, Plan
 from engine.rescheduling.verifier.verdict import Verdict
 from schemas.reasons import Cause, CauseCode, Reason
@@ -48,7 +50,14 @@ def _applies(verdict: Verdict, journey: Journey, change: TrainChange, reason: Re
     plan, stations = journey.plan, reason.stations
     match reason.effect:
         case "wrong_line":
-            return any(leg.wrong_line and [leg.from_, leg.to] == stations for leg in plan.legs)
+            stretches = [
+                list(legs) for wrong, legs in groupby(plan.legs, lambda leg: leg.wrong_line) if wrong
+            ]
+            return any(
+                [first.from_, last.to] == stations
+                for legs in stretches
+                for first, last in combinations_with_replacement(legs, 2)
+            )
         case "diverted":
             return stations in (
                 [verdict.day.station_of[2 * leg].id for leg in d.legs[1:]] for d in journey.detours
