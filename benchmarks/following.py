@@ -32,6 +32,7 @@ from schemas.clock import read_clock
 from schemas.result import Result
 from schemas.situation import Situation
 from service.following.practice import Practice
+from service.following.scene import LIVE_TIME_LIMIT_SECONDS
 from service.launch import launch_service
 from workers.race import race
 
@@ -233,7 +234,7 @@ def main() -> None:
     parser.add_argument("cases", type=Path)
     parser.add_argument("run", choices=["day", "quiet", "pace", "kill"])
     parser.add_argument("names", nargs="*", default=list(HOURS))
-    parser.add_argument("--time-limit", type=float, default=2)
+    parser.add_argument("--time-limit", type=float, default=LIVE_TIME_LIMIT_SECONDS)
     parser.add_argument("--hours", nargs=2, metavar="HH:MM")
     parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--seed", type=int, default=1)
