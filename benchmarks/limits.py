@@ -6,7 +6,7 @@ and a fifth, if all the service's processes together pass 1.5 GB, or if `/health
 
 import json
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import monotonic, sleep
@@ -72,9 +72,10 @@ def main(folder: Path) -> int:
                 http.get("/healthz").raise_for_status()
                 stall = max(stall, monotonic() - asked)
                 memory = max(memory, sum(map(own_bytes, [api, *descendants(api)])))
-                sleep(0.2)
+                wait([posting], 0.2)
             answer, seconds = posting.result().json(), monotonic() - began
-            outcome = answer.get("detail") or answer.get("error") or answer["result"]["status"]
+            outcome = answer.get("detail") or answer.get("error")
+            outcome = outcome or answer["result"].get("message") or answer["result"]["status"]
             figures = f"{seconds:.1f} s of {limit:g}, {memory / 1e6:,.0f} MB, /healthz within {stall:.2f} s"
             print(f"{name}: {figures}. {outcome}")
             missed |= seconds > OVERRUN * limit or memory > MAX_BYTES

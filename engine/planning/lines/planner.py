@@ -17,17 +17,21 @@ from engine.planning.lines.reasons import evident_reason, proven_reason
 from engine.planning.lines.revising import line_plan, search
 from schemas.lines import ChosenLine, LineFigures, LinesRequest, LinesResult
 
+ROUTING_SHARE = 0.85
+"""Of the time limit. Routing the demand for longer would leave too little to choose the lines in."""
+
 
 def plan_lines(request: LinesRequest, should_stop: Callable[[], bool] = bool) -> LinesResult:
     """The best plan found in the time, checked. Refuses what `admit` refuses."""
     started, deadline = monotonic(), Deadline.after(request.time_limit, should_stop)
     try:
-        market, pool = prepare(request, deadline)
+        market, pool = prepare(request, deadline.share(ROUTING_SHARE))
     except TimeoutError:
         message = "Time ran out while the demand was being routed; raise the time limit."
         return LinesResult(
             status="unknown", goal=request.objective, message=message, seconds=monotonic() - started
         )
+    market.deadline = deadline
     result = LinesResult(
         status="infeasible",
         goal=request.objective,
