@@ -73,6 +73,18 @@ def turning_pair(**more):
     return line("KLMN", trains, **more)
 
 
+def busy_line_on_one_track(**rules):
+    """A train every four minutes each way. Beyond the crossovers at L and O, one of the lines is closed."""
+    trains = [
+        train(f"{route} {start}", route, *(start + 2 * ((event + 1) // 2) for event in range(10)))
+        for route in ("KLMNOP", "PONMLK")
+        for start in range(480, 520, 4)
+    ]
+    stations = {name: {"crossover": False} for name in "MN"} | {name: {"units": 10} for name in "KP"}
+    closed = [blockade("MN", "07:55", "09:30", tracks=1)]
+    return line("KLMNOP", trains, closed, stations, rules={"relax": True, **rules})
+
+
 def replay_of(request):
     return Replay(read_day(Request.model_validate(request)))
 

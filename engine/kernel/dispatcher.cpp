@@ -84,13 +84,13 @@ void Dispatcher::make_lists() {
     for (auto& ends : loose_ends) ends.clear();
     for (int leg = 0; leg < train_of.size; ++leg) {
         if (!enlisted[train_of[leg]]) continue;
-        bool is_open = !happened(arrival_of(leg)), extra = leg >= settings.planned_legs;
+        bool is_ahead = !happened(arrival_of(leg)), extra = leg >= settings.planned_legs;
         // Of the past, only what differs from the timetable or may be joined to the future is looked at.
         int next = planned_onward[leg];
         bool differs = floor[departure_of(leg)] != planned[departure_of(leg)] ||
                        floor[arrival_of(leg)] != planned[arrival_of(leg)] || plan.calls[leg];
-        if (is_open || extra || differs || (next != NONE && !happened(departure_of(next)))) legs.push_back(leg);
-        if (is_open) open_legs.push_back(leg);
+        if (is_ahead || extra || differs || (next != NONE && !happened(departure_of(next)))) legs.push_back(leg);
+        if (is_ahead) open_legs.push_back(leg);
         for (int event : {departure_of(leg), arrival_of(leg)})
             if (!happened(event) && (extra || planned[event] < settings.now)) overdue.push_back(event);
     }

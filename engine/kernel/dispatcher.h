@@ -140,6 +140,9 @@ class Dispatcher {
     void claim(int leg, int number, int time);
     int forced_onward(int leg, int number, int time) const;
     int closed_until(int leg, int number, int time) const;
+    int line_onward(int leg, int number) const;
+    bool is_line_closed(int leg, int number, int time) const;
+    bool is_open(int leg, int number, int time) const;
     int own_tracks(int leg, int time, int* numbers) const;
     bool is_barred_further_on(int leg, int number, int time) const;
     bool is_opposed(int leg, int time, int also) const;

@@ -41,13 +41,41 @@ int Dispatcher::closed_until(int leg, int number, int time) const {
     return until;
 }
 
+// The track that the next leg takes for want of a crossover, or 0.
+int Dispatcher::line_onward(int leg, int number) const {
+    int next = plan.onward[leg];
+    if (next == NONE || station_rows[station_of[arrival_of(leg)]].crossover) return 0;
+    int tracks = section_rows[section_of[next]].tracks;
+    if (tracks == 1 || tracks != section_rows[section_of[leg]].tracks) return 0;
+    return forward[leg] == forward[next] ? number : tracks + 1 - number;
+}
+
+// Somewhere before the next crossover.
+bool Dispatcher::is_line_closed(int leg, int number, int time) const {
+    while (!closed_until(leg, number, time)) {
+        if (!(number = line_onward(leg, number))) return false;
+        time += least_run(leg, time), leg = plan.onward[leg];
+        time = std::max(time + shortest[departure_of(leg)], floor[departure_of(leg)]);
+    }
+    return true;
+}
+
+// A line that is closed further on counts as closed, unless all are: then trains go as far as they can.
+bool Dispatcher::is_open(int leg, int number, int time) const {
+    if (!is_line_closed(leg, number, time)) return true;
+    if (closed_until(leg, number, time)) return false;
+    for (int other = 1; other <= section_rows[section_of[leg]].tracks; ++other)
+        if (lane_rows[lane_of(leg, other)].usable[forward[leg]] && !is_line_closed(leg, other, time)) return false;
+    return true;
+}
+
 // The open tracks that the leg's direction has the use of. Where some are closed, the rest are shared out.
 int Dispatcher::own_tracks(int leg, int time, int* numbers) const {
     int tracks = section_rows[section_of[leg]].tracks, way = forward[leg], open = 0, own = 0;
     bool any_closed = false;
     for (int place = 0; place < tracks; ++place) {
         int number = way ? place + 1 : tracks - place;
-        if (closed_until(leg, number, time)) any_closed = true;
+        if (!is_open(leg, number, time)) any_closed = true;
         else if (lane_rows[lane_of(leg, number)].usable[way]) numbers[open++] = number;
     }
     for (int place = 0; place < open; ++place) {
@@ -61,7 +89,7 @@ int Dispatcher::own_tracks(int leg, int time, int* numbers) const {
 // Both directions have to share one track, now or once the section reopens.
 bool Dispatcher::is_single(int leg, int time) const {
     int tracks = section_rows[section_of[leg]].tracks, open = 0;
-    for (int number = 1; number <= tracks; ++number) open += !closed_until(leg, number, time);
+    for (int number = 1; number <= tracks; ++number) open += is_open(leg, number, time);
     return tracks == 1 || open == 1;
 }
 
@@ -82,8 +110,7 @@ int Dispatcher::forced_onward(int leg, int number, int time) const {
     if (next == NONE) return 0;
     const StationRow& station = station_rows[station_of[arrival_of(leg)]];
     int tracks = section_rows[section_of[next]].tracks;
-    if (!station.crossover && tracks > 1 && tracks == section_rows[section_of[leg]].tracks)
-        return forward[leg] == forward[next] ? number : tracks + 1 - number;
+    if (int line = line_onward(leg, number)) return line;
     if (station.tracks > 1 || section_of[next] == section_of[leg] || !is_single(leg, time)) return 0;
     int numbers[MAX_TRACKS];
     return tracks == 1 ? 1 : is_single(next, time) && own_tracks(next, time, numbers) ? numbers[0] : 0;

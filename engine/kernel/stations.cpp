@@ -126,7 +126,7 @@ bool Dispatcher::would_lock(int event, int time) {
     const SectionRow& section = section_rows[section_of[next]];
     for (int number = 1; punctual && number <= section.tracks; ++number)
         for (int other : lanes[lane_of(next, number)].claims) punctual &= on_plan(other);
-    if (punctual && !closed_until(next, planned_track[next], time)) return false;
+    if (punctual && is_open(next, planned_track[next], time)) return false;
     if (!is_opposed(next, time, NONE) && !(is_single(next, time) && !here.calling.empty())) return false;
     waiting_for_section[section_of[next]].push_back(event);
     return true;

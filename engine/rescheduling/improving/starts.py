@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from random import Random
 
+from engine.kernel import NONE
 from engine.rescheduling.dispatcher import UNIT_WAIT_MINUTES
 from engine.rescheduling.dispatcher.decisions import Kind
 from engine.rescheduling.facts.day import Day, TrainFacts
@@ -17,6 +18,7 @@ TO_A_YARD, TO_ITS_END = -1, 1_000
 REACHES = (0, 1, 2, 3, TO_A_YARD, TO_ITS_END)
 PATIENCES = (-1, 5, 10, 15, 20, 30, 45, 58)
 UNIT_WAITS = (5, 15, 30, 58)
+GIVING_WAY = (0, 4, 10, 20, NEVER)
 MAX_SIDES = 4
 TAKE_OVER_MINUTES = 15
 """How late a train may be made by taking the unit of one that a pin has turned."""
@@ -35,6 +37,8 @@ class Policy:
     unit_wait: float = UNIT_WAIT_MINUTES
     thinning: int = 0
     """Where trains can still pass, every nth of each direction is turned."""
+    gives_way: float = NEVER
+    """On a single line, no train sets off against one that has been waiting for more than so many minutes."""
     diverts: bool = False
     reuses: bool = False
     """The unit of a train that a pin ends short takes over the next train that comes the other way."""
@@ -75,6 +79,10 @@ class Starts:
         for leg in self._pinned_ends if policy.reuses else ():
             self._take_over(leg)
         score = bench.score(policy.unit_wait)
+        for _ in self.hit if policy.gives_way < NEVER else ():
+            if not self._give_way(day.grid.at_least(policy.gives_way)):
+                break
+            score = bench.score(policy.unit_wait)
         bench.keep()
         return bench.draft(score)
 
@@ -115,6 +123,7 @@ class Starts:
                 "patience",
                 [*(patience for patience in PATIENCES if patience < longest), NEVER] if waits else (),
             ),
+            of("gives_way", () if all(waits) else GIVING_WAY),
             of("thinning", () if all(waits) else (0, 2, 3)),
             *map(at, self._sides()),
             of("unit_wait", UNIT_WAITS),
@@ -164,6 +173,27 @@ class Starts:
             wants_yard = policy.reach_at.get(self.day.station_of[2 * first].index, policy.reach) == TO_A_YARD
             if unstarted or station.yard or not (is_trapped or wants_yard):
                 self.cutting.cancel(train, ends[0], ends[1])
+
+    def _give_way(self, patience: int) -> bool:
+        """Hold back the first train of the last run that keeps an opposing one waiting for too long."""
+        day, decisions, plan = self.day, self.bench.decisions, self.bench.dispatcher.plan
+        entries = []
+        for train, (first, _, _) in self.hit.items():
+            leg = first
+            while leg > train.legs.start and not day.station_of[2 * leg].crossover:
+                leg -= 1
+            if plan.runs[leg] and plan.runs[first] and not day.happened[2 * leg]:
+                came = plan.time[2 * leg - 1] + day.shortest[2 * leg] if plan.before[leg] != NONE else 0
+                entries.append((plan.time[2 * leg], max(came, day.floor[2 * leg]), 2 * leg, first))
+        entries.sort()
+        for place, (leaves, ready, event, leg) in enumerate(entries):
+            for _, since, waiting, its in entries[place + 1 :]:
+                opposed = day.station_of[2 * its] is not day.station_of[2 * leg]
+                is_overdue = since < ready and since + patience < leaves < day.reopens
+                if opposed and is_overdue and decisions.get(Kind.AFTER, event) == NONE:
+                    decisions.set(Kind.AFTER, event, waiting)
+                    return True
+        return False
 
     def _take_over(self, last: int) -> None:
         """An opposing train starts where this leg ends. It ends where this one's train starts again."""

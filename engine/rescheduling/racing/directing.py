@@ -102,6 +102,7 @@ def _for_trains(referee: Referee) -> None:
     if standings.strict_cost == inf and request.rules.relax:
         referee.kill("repair")
         referee.offer("repair", *(() if growing else referee.openings.first_offers()))
+        referee.offer("repair", referee.openings.contingency())
         referee.verify()
         _search_beside(referee, 0)
         referee.start(SEARCHES[1], partial(racers.search, 1, None))
@@ -121,6 +122,10 @@ def _for_passengers(referee: Referee) -> None:
     standings, racers, openings = referee.standings, referee.racers, referee.openings
     referee.offer("search", *openings.first_offers())
     if standings.has_offers:
+        referee.verify()
+    if not standings.is_settled:
+        referee.offer("search", openings.contingency())
+    if standings.best is None:
         referee.verify()
     if standings.best:
         openings.starts.bench.price_orders_by(standings.best.offer.cost)

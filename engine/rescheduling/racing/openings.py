@@ -79,6 +79,9 @@ class Openings:
         score = starts.bench.take_up(best)
         return (starts.bench.schedule(), score) if score.is_plan else None
 
+    def contingency(self) -> Offer | None:
+        return self.turning and self.offer_of(*self.turning, baseline=True)
+
     def offer_of(self, schedule: Schedule, score: Score, baseline: bool = False) -> Offer | None:
         """None for a plan that keeps the `trains` rules only by splitting strides, which no proof covers."""
         request, day = self.day.request, self.day

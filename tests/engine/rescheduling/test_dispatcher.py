@@ -6,9 +6,10 @@ import pytest
 
 from engine.rescheduling.improving.repertoire import Repertoire
 from engine.rescheduling.improving.scene import Scene
+from engine.rescheduling.improving.starts import Policy
 from engine.rescheduling.racing.openings import Openings
 from engine.rescheduling.report import Reporter
-from tests.railways import blockade, legs, line, replay_of, times, train, waiting_plan
+from tests.railways import blockade, busy_line_on_one_track, legs, line, replay_of, times, train, waiting_plan
 from tests.random_incidents import EXTENSIONS, INCIDENTS, random_incident
 
 
@@ -80,3 +81,19 @@ def test_a_train_takes_the_open_line_from_crossover_to_crossover():
     plan = waiting_plan(line("KLMN", trains, closed, stations, rules={"relax": True}))
     assert [leg.track for leg in legs(plan, "up")] == [2, 2, 2]
     assert times(plan, "down") == ["08:15-08:20", "08:20-08:25", "08:25-08:30"]
+
+
+def test_trains_that_wait_for_a_line_closed_further_on_leave_a_platform_for_the_others():
+    assert waiting_plan(busy_line_on_one_track()).summary.cancelled_minutes == 0
+
+
+def test_giving_way_ends_a_stream_from_one_side():
+    starts = Openings(replay := replay_of(busy_line_on_one_track()), Reporter(replay)).starts
+
+    def first_trains_wait(policy):
+        assert starts.by_policy(policy).score.is_plan
+        schedule, day = starts.bench.schedule(), replay.day
+        ends = (day.train_named[f"{route} 484"].events[-1] for route in ("KLMNOP", "PONMLK"))
+        return max(schedule.times[event] - day.planned[event] for event in ends)
+
+    assert first_trains_wait(Policy(gives_way=4)) < 20 < first_trains_wait(Policy())

@@ -12,7 +12,7 @@ from engine.rescheduling.formulations.compact import Compact
 from engine.rescheduling.racing.racers import Racers
 from engine.rescheduling.verifier import verify
 from schemas.request import MODEL_NAMES, Request
-from tests.railways import blockade, crossing_pair, line, times, train, turning_pair
+from tests.railways import blockade, busy_line_on_one_track, crossing_pair, line, times, train, turning_pair
 from workers.race import race
 from workers.race.processes import Processes
 
@@ -294,6 +294,16 @@ def test_a_passenger_plan_stands_beside_waiting_and_turning_and_claims_no_proof(
     assert (result.status, result.objective, plans[0].objective) == ("feasible", 1400, 1400)
     assert (report.waiting.lost_minutes, report.contingency.stranded) == (1400, 100)
     assert (result.contingency.objective, result.alternatives[0].objective) == (12_000, 12_000)
+
+
+def test_no_passenger_plan_is_worse_than_the_contingency_plan_beside_it():
+    """Stopped at once. The first policies let a long queue form at the one open track."""
+    request = busy_line_on_one_track(objective="passengers", max_delay=120)
+    request["demand"] = [
+        {"from": a, "to": b, "start": "08:20", "end": "08:40", "passengers": 100} for a, b in ("OP", "LK")
+    ]
+    result = run(request, should_stop=lambda: True)
+    assert result.objective <= result.contingency.objective < result.passengers.waiting.lost_minutes
 
 
 def test_a_plan_that_costs_passengers_nothing_is_optimal():
