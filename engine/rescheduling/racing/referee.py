@@ -121,7 +121,8 @@ class Referee:
             self._listen(0)
             if self._listeners.on_plan and (is_first or standings.status != "optimal"):
                 self._listeners.on_plan(self._interim())
-            self._next_verifying = began + (monotonic() - began) / VERIFYING_SHARE
+            if not is_first:  # That one also prepares a cold day, so its time says little.
+                self._next_verifying = began + (monotonic() - began) / VERIFYING_SHARE
         self.kill(*(standings.faulty & set(self.models)))
 
     def result(self) -> Result:
