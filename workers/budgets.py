@@ -24,9 +24,10 @@ def own_bytes(process: psutil.Process) -> int:
 
 def added_bytes(forks: Iterable[psutil.Process], origin: psutil.Process) -> dict[psutil.Process, int]:
     """The `own_bytes` of each, less its part of what it has inherited, whoever else shares that."""
-    private, own = _private_and_own(origin)
-    part = own - private
+    before = _private_and_own(origin)
     sizes = {process: _private_and_own(process) for process in forks}
+    # A process that ends meanwhile leaves its part to the others, which has added nothing.
+    part = max(own - private for private, own in (before, _private_and_own(origin)))
     return {process: max(private, own - part) for process, (private, own) in sizes.items()}
 
 
