@@ -8,6 +8,7 @@ from schemas.base import NOT_BOOLEAN, Amount, Id, Input, Minutes, Output
 from schemas.clock import Clock
 
 MAX_BUSES = 100
+MAX_FURTHER_BUSES = 20
 
 
 class Buses(Input):
@@ -42,6 +43,9 @@ class BusPlan(Output):
     trips: list[BusTrip] = Field(default_factory=list)
     """In order of departure."""
     more_worth_calling: int = 0
-    """How many further buses would each save at least as many minutes as a busload loses in ten."""
+    """How many further buses would each save at least as many minutes as a busload loses in ten.
+
+    The count stops at 20.
+    """
     more_would_save: Amount = 0
     """The lost minutes that those would save."""

@@ -7,6 +7,7 @@ from engine.dispatch.journeys import is_added
 from engine.dispatch.wording import train_name
 from engine.readers.text import counted, printable
 from engine.rescheduling.objectives import binds_recovery
+from schemas.buses import MAX_FURTHER_BUSES
 from schemas.demand import Losses, PassengerReport
 from schemas.request import Request
 from schemas.result import Contingency, Result, Summary
@@ -148,7 +149,8 @@ def _buses(result: Result, names: dict[str, str]) -> Iterator[str]:
     if not trips:
         yield "None is worth running."
     if more := result.buses.more_worth_calling:
-        yield f"{more} more would be worth calling, and would save {result.buses.more_would_save:,.0f} min"
+        count = f"At least {more}" if more == MAX_FURTHER_BUSES else more
+        yield f"{count} more would be worth calling, and would save {result.buses.more_would_save:,.0f} min"
 
 
 def _totals(summary: Summary) -> str:

@@ -14,7 +14,7 @@ from engine.rescheduling.facts.grid import NEVER
 from engine.rescheduling.facts.schedule import BusRun, Schedule
 from engine.rescheduling.improving.buses import Shuttles, bus_name, departed_buses, in_offer_order
 from engine.rescheduling.problem import missing_units
-from schemas.buses import BusPlan, BusTrip
+from schemas.buses import MAX_FURTHER_BUSES, BusPlan, BusTrip
 from schemas.clock import Clock
 from schemas.demand import Baseline, Crowding, HitJourney, Losses, PassengerReport, Retiming
 from schemas.network import Network
@@ -22,7 +22,6 @@ from schemas.timetable import Train
 
 MAX_CROWDED_TRAINS = 50
 WORTHWHILE_MINUTES_A_SEAT = 10
-MAX_FURTHER_BUSES = 20
 
 
 class Passengers:

@@ -183,6 +183,19 @@ def test_the_railway_is_corrected_from_an_order_and_given_demand(service, visit,
     service.http.delete(address)
 
 
+def test_too_few_buses_are_said_to_be(service, visit, quick_request):
+    ends = {"from": "Kelm", "to": "Lund"}
+    request = quick_request | {
+        "blockades": [{**ends, "start": "06:00", "end": "12:00"}],
+        "demand": [{**ends, "start": "06:00", "end": "07:00", "passengers": 150}],
+        "buses": [{**ends, "count": 1, "seats": 50, "minutes": 60}],
+        "rules": {"objective": "passengers"},
+        "solve": {"time_limit": 2},
+    }
+    user = visit(service, service.http.post("/v1/incidents", json=request).headers["Location"])
+    user.sees(".comparison", "Worth calling: at least 2.")
+
+
 def test_a_race_is_watched_and_stopped(service, visit, endless_request):
     address = service.post(endless_request)
     try:

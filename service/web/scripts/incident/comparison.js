@@ -49,6 +49,12 @@ function trainFigures(plan) {
   return table([t("loss.title"), t("loss.plan"), ...(comparable ? [t("loss.contingency")] : [])], rows);
 }
 
+function busAdvice(buses) {
+  if (!buses?.more_worth_calling) return null;
+  const values = { count: buses.more_worth_calling, minutes: Math.round(buses.more_would_save) };
+  return html("p", {}, t("loss.moreBuses", values));
+}
+
 export function comparison({ plan, incident }) {
   const losses = plan.passengers;
   if (!losses) return html("div", { class: "comparison" }, trainFigures(plan));
@@ -65,6 +71,7 @@ export function comparison({ plan, incident }) {
     { class: "comparison" },
     table([corner, ...["plan", ...OTHERS].map((name) => t(`loss.${name}`))], rows),
     html("p", { class: "verdict" }, verdict(losses, isActive(incident))),
+    busAdvice(plan.buses),
     unworkable && html("p", { class: "small quiet" }, t("loss.unworkable")),
   );
 }

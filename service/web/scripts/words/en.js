@@ -263,6 +263,7 @@ export default {
   "loss.same": "Passengers lose the same as by {other}.",
   "loss.than.waiting": "letting trains wait",
   "loss.than.contingency": "the usual turnback",
+  "loss.moreBuses": "Further buses would save {minutes} min. Worth calling: at least {count}.",
   "loss.unworkable": "– No such plan was found.",
 
   "map.title": "Map",

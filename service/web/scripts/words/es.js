@@ -266,6 +266,7 @@ export default {
   "loss.same": "Los pasajeros pierden lo mismo que con {other}.",
   "loss.than.waiting": "dejar esperar los trenes",
   "loss.than.contingency": "la inversión habitual",
+  "loss.moreBuses": "Más autobuses ahorrarían {minutes} min. Conviene pedir al menos {count}.",
   "loss.unworkable": "– No se halló un plan así.",
 
   "map.title": "Mapa",
