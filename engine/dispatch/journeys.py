@@ -113,7 +113,7 @@ def read_plan(
     journeys = []
     for train in request.timetable.trains:
         plan, same = stated.get(train.id), known.journey_of[train.id] if known else None
-        if not (same and (same.stated is plan or same.stated == plan)):
+        if not (same and _alike(same.stated, plan)):
             if plan:
                 _check_legs(request, plan, train)
             same = read_journey(train, plan)
@@ -125,6 +125,14 @@ def read_plan(
             workings.setdefault(unit, []).append(run)
     next_run = {run: following for runs in workings.values() for run, following in pairwise(runs)}
     return Plan(request, result, journeys, next_run)
+
+
+def _alike(one: TrainPlan | None, other: TrainPlan | None) -> bool:
+    """As `==`, which is ten times slower over a whole day's legs."""
+    if one is other or one is None or other is None:
+        return one is other
+    mine, theirs = ({**vars(plan), "legs": list(map(vars, plan.legs))} for plan in (one, other))
+    return mine == theirs
 
 
 def is_added(request: Request, plan: TrainPlan) -> bool:

@@ -6,7 +6,8 @@ Only legs that run are numbered. Leg n departs at event 2n and arrives at event 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
+from operator import gt
 from typing import Literal, NamedTuple
 
 from schemas.clock import Clock
@@ -102,35 +103,37 @@ class Course:
             first = len(self.time)
             stretch = Stretch(plan.id, range(first, first + 2 * len(legs)))
             self.stretches[plan.id].append(stretch)
-            for leg, at in legs:
-                self._add_leg(stretch, leg, None if leg.diverted else train, at)
-            self.held.update(e for e in stretch.events if self._is_held(e, stretch, stated))
+            self._add_legs(stretch, legs, train)
+            late = compress(stretch.events, map(gt, self.time[first:], self.timetabled[first:]))
+            self.held.update(event for event in late if self._is_held(event, stretch, stated))
 
-    def _add_leg(self, stretch: Stretch, leg: Leg, train: Train | None, position: int) -> None:
-        departure, arrival = leg.departure or 0, leg.arrival or 0
-        follows = len(self.time) > stretch.events.start
-        dwell, run = departure - self.time[-1] if follows else 0, arrival - departure
-        if train is None:
-            self.own += (OFF_THE_TIMETABLE, OFF_THE_TIMETABLE)
-            self.timetabled += (departure, arrival)
-        else:
-            start, end = train.stops[position], train.stops[position + 1]
-            leaves, arrives = start.departure or 0, end.arrival or 0
-            self.own += (2 * position, 2 * position + 1)
-            self.timetabled += (leaves, arrives)
-            dwell, run = min(dwell, leaves - (start.arrival or leaves)), min(run, arrives - leaves)
-        self.legs.append(leg)
-        self.stretch_of.append(stretch)
-        self.time += (departure, arrival)
-        self.least += (dwell, run)
+    def _add_legs(self, stretch: Stretch, legs: list[tuple[Leg, int]], train: Train | None) -> None:
+        """Each comes with the position of the stop that it leaves."""
+        time, own, timetabled, least = self.time, self.own, self.timetabled, self.least
+        came = legs[0][0].departure or 0
+        for leg, position in legs:
+            departure, arrival = leg.departure or 0, leg.arrival or 0
+            dwell, run, came = departure - came, arrival - departure, arrival
+            if train is None or leg.diverted:
+                own += (OFF_THE_TIMETABLE, OFF_THE_TIMETABLE)
+                timetabled += (departure, arrival)
+            else:
+                start = train.stops[position]
+                leaves, arrives = start.departure or 0, train.stops[position + 1].arrival or 0
+                own += (2 * position, 2 * position + 1)
+                timetabled += (leaves, arrives)
+                dwell, run = min(dwell, leaves - (start.arrival or leaves)), min(run, arrives - leaves)
+            time += (departure, arrival)
+            least += (dwell, run)
+        self.legs += [leg for leg, _ in legs]
+        self.stretch_of += [stretch] * len(legs)
 
     def _is_held(self, event: int, stretch: Stretch, stated: Mapping[tuple[str, int], int]) -> bool:
+        """For an event that is late."""
         time = self.time[event]
         return (
-            time > self.timetabled[event]
-            and (event == stretch.events.start or time > self.time[event - 1] + self.least[event])
-            and time > stated.get((stretch.train, self.own[event]), 0) + ROUNDING_SECONDS
-        )
+            event == stretch.events.start or time > self.time[event - 1] + self.least[event]
+        ) and time > stated.get((stretch.train, self.own[event]), 0) + ROUNDING_SECONDS
 
     def train_of(self, event: int) -> str:
         return self.stretch_of[event // 2].train

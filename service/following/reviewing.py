@@ -6,6 +6,7 @@ Any process may do it at any time. Each review is one transaction, so a kill lea
 import logging
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cached_property
 from threading import Lock
 
 from pydantic import ValidationError
@@ -13,6 +14,7 @@ from pydantic import ValidationError
 from engine.following.desk import Motive, Offer, Solving
 from engine.following.findings import Finding, deadline_of, findings_of
 from engine.following.life import keep_closed, notice_moving
+from engine.following.outlook import Outlook
 from engine.following.policy import QUIET_SECONDS, RECHECK_SECONDS, left_open, motive_to_plan, worth_proposing
 from schemas.clock import Clock
 from schemas.job import ENDED
@@ -121,12 +123,17 @@ class _Review:
         elif desk.retry_at is not None and (scene.now or 0) >= desk.retry_at:
             desk.failure = desk.retry_at = None
 
+    @cached_property
+    def _outlook(self) -> Outlook:
+        """By the plan in force. It is first asked for once the desk's closures are up to date."""
+        return self.scene.outlook()
+
     def _findings(self) -> list[Finding]:
         scene, desk = self.scene, self.desk
         if scene.now is None:
             return []
         waiting = scene.course_of(desk.offer.solved.id) if desk.offer else None
-        found = findings_of(scene.outlook(waiting), desk.doubted)
+        found = findings_of(scene.outlook(waiting) if waiting else self._outlook, desk.doubted)
         # Trains run by the plan in force, and so owe nothing to one that is only proposed.
         return [finding for finding in found if finding.kind != "stray"] if waiting else found
 
@@ -137,7 +144,7 @@ class _Review:
             if course is None:
                 self.desk.offer = None
             elif scene.now is not None and scene.now > (offer.solved.time or 0):
-                deadline = deadline_of(course, scene.outlook())
+                deadline = deadline_of(course, self._outlook)
                 if deadline and deadline[0] < scene.now:
                     return offer.solved
         return motive_to_plan(self.desk, self._findings(), scene.now)
@@ -159,7 +166,7 @@ class _Review:
             desk.failure, desk.retry_at, desk.answered = None, None, desk.news
         if scene.now is not None:
             desk.planned_at = scene.now
-            desk.examined = {each.key: each.seconds for each in findings_of(scene.outlook(), desk.doubted)}
+            desk.examined = {each.key: each.seconds for each in findings_of(self._outlook, desk.doubted)}
 
     def _judge(self, solving: Solving) -> None:
         scene, desk = self.scene, self.desk
