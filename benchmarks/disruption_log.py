@@ -127,6 +127,9 @@ def measure(case: Case, time_limit: float) -> journal.Row:
         **row,
         "cost": result.objective,
         "waiting": waiting and waiting.lost_minutes + Rules().misplaced_unit_cost * waiting.misplaced_units,
+        "waiting_holds": max((late or 0 for train in waiting.trains for late in train.late), default=0) / 60
+        if waiting
+        else None,
         "first_plan": result.timing.first_plan_seconds,
         "loosened": bool(result.relaxations),
     }
@@ -138,7 +141,7 @@ def report(rows: list[journal.Row]) -> None:
     worse = [row for row in compared if row["cost"] > row["waiting"] + 0.01]
     print(f"{len(planned)} of {len(rows)} have a verified plan:", dict(Counter(row["kind"] for row in rows)))
     for row in (row for row in rows if row["cost"] is None or row in worse):
-        print("  MISSED", row)
+        print("  MISSED", row)  # Waiting may be cheaper by holding trains for longer than the rules allow.
     firsts = [row["first_plan"] for row in planned]
     print(f"first plan: median {median(firsts):.2f} s, longest {max(firsts):.2f} s")
     ratio = geometric_mean((row["cost"] + FLOOR) / (row["waiting"] + FLOOR) for row in compared)
