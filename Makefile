@@ -24,12 +24,12 @@ demo: install
 	$(BIN)/railmend demo
 
 # The tests start many processes, each of which would compile the source under PYTHONDONTWRITEBYTECODE.
-test: install $(NODE_TOOLS)
+test: install
 	$(BIN)/python -m compileall -q engine railmend schemas service workers
 	$(BIN)/$(PYTEST) $(TESTS)
 
 # Every `>=` in pyproject.toml becomes `==`.
-test-lowest: $(NODE_TOOLS)
+test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -n 's/^    "\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/pip install --quiet --disable-pip-version-check --constraint $(LOWEST)/constraints.txt --editable '.[dev]'

@@ -1,14 +1,14 @@
 """The control-room page, in Chromium, against the real service."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
+from importlib.resources import files
 
 import pytest
 from playwright.sync_api import Page, expect, sync_playwright
 
 from tests.live import PATIENCE_SECONDS, program
 
-AXE = Path(__file__).parents[3] / "node_modules" / "axe-core" / "axe.min.js"
+AXE = files("axe_playwright_python") / "axe.min.js"
 QUIET = [
     "--disable-gpu",
     "--disable-quic",
@@ -46,7 +46,6 @@ class Visit:
 
     def can_use_it(self):
         """What is on the screen has no serious fault of accessibility, and does not scroll sideways."""
-        assert AXE.exists(), "`make test` installs axe-core"
         if not self.page.evaluate("'axe' in window"):
             self.page.evaluate(AXE.read_text(encoding="utf-8"))
         assert self.page.evaluate(GRAVE_FINDINGS) == []
