@@ -19,6 +19,8 @@ from engine.rescheduling.search import Board, Search
 
 STEP_SECONDS = 1.5
 FIRST_WINDOW_MINUTES = 20
+PERIODS_SECONDS = 20
+"""Solving period by period gives nothing until it ends, so it is not begun with less time left."""
 
 
 class SideBoard(Board):
@@ -111,6 +113,8 @@ def first_plan(problem: Problem, board: Board, deadline: float) -> None:
 
 def period_by_period(problem: Problem, board: Board, deadline: float) -> None:
     """For a long incident: a far better start than the plan that only cancels."""
+    if deadline - monotonic() < PERIODS_SECONDS:
+        return
     periods = in_periods(problem, first_scope(problem), deadline, board.is_settled)
     schedule = periods.plan() if periods else None
     if schedule is None or problem.cost(schedule) >= board.cost():
