@@ -65,7 +65,8 @@ for name, amount in pairs(cjson.decode(ARGV[3])) do redis.call('HINCRBYFLOAT', K
 local version, kind, after, at, lifetime =
   unpack(redis.call('HMGET', KEYS[1], 'format', 'kind', 'status', 'finished_at', 'lifetime'))
 if at and redis.call('SREM', KEYS[3], ARGV[4]) == 1 then
-  local now, size = redis.call('TIME')[1], 0
+  local seconds, microseconds = unpack(redis.call('TIME'))
+  local now, size = seconds + microseconds / 1e6, 0
   redis.call('ZADD', KEYS[4], now, ARGV[4])
   if lifetime then redis.call('ZADD', KEYS[6], now + lifetime, ARGV[4]) end
   for _, part in ipairs(redis.call('HGETALL', KEYS[1])) do size = size + #part + {FIELD_BYTES} end

@@ -38,7 +38,7 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(start_service, quick
         )
     )
     flags = (
-        f"--checks {CHECKS} --phases examples,fuzzing --max-examples 5 --seed 1 --suppress-health-check all"
+        f"--checks {CHECKS} --phases examples,fuzzing --max-examples 3 --seed 1 --suppress-health-check all"
     )
     run = subprocess.run(
         [

@@ -213,7 +213,8 @@ def test_history_is_bounded_by_length_and_size_in_a_full_store_but_keeps_what_is
     assert Chains(store).members(first) == [first, in_force, *others[-5:]]
     retention.tidy(store, 0, bound := store.history_bytes() - 8_000)
     assert store.history_bytes() <= bound
-    assert store.read(others[-1])
+    kept = [job for job in others if store.read(job)]
+    assert kept and kept == others[-len(kept) :]
     retention.tidy(store, 0, 0)
     assert Chains(store).members(first) == [first, in_force]
     assert verify(incidents.request_of(store, first), incidents.plan_of(store, in_force)) == []
